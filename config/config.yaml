@@ -1,0 +1,100 @@
+# The full study. Any list in a block is a sweep; README.md beside this file has every key.
+
+seeds: 30
+scenarios: "*" # every file in scenarios/
+
+blocks:
+  # The paper's experiments. A setting that a block leaves out is the scenario's: the paper's.
+  paper:
+    scenario: &paper [logistic_*, oscillator_*]
+    method: pf-tvp-plus
+    noise_per: [observation, step]
+  paper_shared_drift: # with one parameter, shared and individual drift are the same
+    scenario: oscillator_both
+    method: pf-tvp-plus
+    shared_drift: true
+    noise_per: [observation, step]
+  fixed_drift_logistic:
+    scenario: logistic_*
+    method: pf-tvp
+    drift: [0.1, 0.3, 0.6, 1, 2, 3, 5, 10, 20]
+  fixed_drift_oscillator:
+    scenario: oscillator_*
+    method: pf-tvp
+    drift: [0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 2, 5]
+
+  # How much the settings of PF-TVP+ matter.
+  discount:
+    scenario: *paper
+    method: pf-tvp-plus
+    discount: [0.8, 0.9, 0.96, 0.99]
+  drift_bounds:
+    scenario: *paper
+    method: pf-tvp-plus
+    drift: [0.005..1, 0.5..5, 0.005..50]
+  particles:
+    method: pf-tvp-plus
+    particles: [100, 1000, 10000]
+  particles_fixed_drift:
+    scenario: *paper
+    method: pf-tvp
+    drift: 1
+    particles: [100, 1000, 10000]
+  solvers: # q enters the equations additively, k multiplicatively
+    scenario: [oscillator_q, oscillator_k]
+    method: pf-tvp-plus
+    solver: [bdf1, bdf2, bdf3, ab2, am2, rk4]
+    step: [0.125, 0.25, 0.5]
+  resamplers:
+    scenario: [logistic_sinusoid, logistic_single_step, oscillator_k]
+    method: pf-tvp-plus
+    resampling: [multinomial, systematic, stratified, residual]
+  known_parameter: # given the true θ(t): a floor for the error of the states
+    scenario: *paper
+    method: pf
+
+  # The other methods, on every scenario.
+  adaptive:
+    method: adaptive
+    drift: auto
+    noise: auto
+    sd: auto
+    smooth: true
+  smoothers:
+    method: [pf-tvp-plus, enkf]
+    smooth: true
+  spline:
+    method: spline
+  fixed_drift_peers_logistic:
+    scenario: logistic_*
+    method: [bootstrap, enkf]
+    drift: 3
+  fixed_drift_peers_oscillator:
+    scenario: oscillator_*
+    method: [bootstrap, enkf]
+    drift: 0.3
+
+  # Where the gain of `adaptive` comes from.
+  true_noise: # an oracle: PF-TVP+ is told the noise of the data
+    scenario: *paper
+    method: pf-tvp-plus
+    sd: data
+    noise: [scenario, 0]
+  adaptive_without_slopes:
+    scenario: *paper
+    method: adaptive
+    drift: auto
+    noise: auto
+    sd: auto
+    slopes: false
+  adaptive_without_jumps:
+    scenario: *paper
+    method: adaptive
+    drift: auto
+    noise: auto
+    sd: auto
+    jumps: false
+  adaptive_with_paper_noise:
+    scenario: *paper
+    method: adaptive
+    drift: auto
