@@ -1,0 +1,70 @@
+"""Which rows under a header are data, and which are units, totals or a legend."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pftvp.data.cells import is_missing, is_number, is_value
+from pftvp.data.table import Table
+from pftvp.errors import DataError
+
+_SUMMARY = re.compile(
+    r"(grand |sub)?totale?s?\b|sum(me|a)?\b|somme|(ins)?gesamt|mean|average|median|合计|合計|итого",
+    re.IGNORECASE,
+)
+_DIGIT = re.compile(r"\d")
+
+
+def data_rows(table: Table, time: int, measured: Sequence[int]) -> Table:
+    """`table` without the rows that are plainly not data. A row in doubt stays, to be refused."""
+    times = table.column(time)
+    if isinstance(times, np.ndarray) and times.size and not np.isnan(times).any():
+        return table
+    columns = [table.column(index) for index in measured]
+
+    def has_readings(position: int) -> bool:
+        return any(is_number(column[position]) for column in columns)
+
+    def is_remark(position: int) -> bool:
+        return not is_value(times[position]) and not has_readings(position)
+
+    first, end = 0, len(times)
+    while first < end and is_remark(first):
+        first += 1
+    while end > first and (is_remark(end - 1) or _is_summary(table, times[end - 1], end - 1)):
+        end -= 1
+
+    kept, skipped = [], [*range(first), *range(end, len(times))]
+    for position in range(first, end):
+        cell = times[position]
+        if is_missing(cell):
+            ignorable = not has_readings(position)
+        else:
+            # A comment, or the header again where two files were joined.
+            ignorable = isinstance(cell, str) and (cell == table.names[time] or cell[:2] == "# ")
+        (skipped if ignorable else kept).append(position)
+    if not kept:
+        raise DataError(
+            f"{table.source}: no rows of data: nothing under {table.names[time]!r} is a time. "
+            "Check that the file is complete."
+        )
+    if skipped:
+        table.notes.append(f"Left out as not data: {_row_ranges(table.rows[sorted(skipped)])}.")
+    return table.select(kept)
+
+
+def _is_summary(table: Table, time: Any, position: int) -> bool:
+    """Whether a last row is labelled in words, as a total is, where its time should be."""
+    if not is_missing(time):
+        return isinstance(time, str) and bool(_SUMMARY.match(time) or not _DIGIT.search(time))
+    cells = (table.column(index)[position] for index in range(len(table.names)))
+    return any(isinstance(cell, str) and _SUMMARY.match(cell) for cell in cells)
+
+
+def _row_ranges(rows: np.ndarray) -> str:
+    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
+    spans = [f"{run[0]}" if len(run) == 1 else f"{run[0]}–{run[-1]}" for run in runs]
+    more = ", …" if len(spans) > 8 else ""
+    return f"{'row' if len(rows) == 1 else 'rows'} {', '.join(spans[:8])}{more}"

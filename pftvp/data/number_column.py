@@ -1,0 +1,169 @@
+"""A column of cells as numbers, in whichever spelling the table uses."""
+
+import re
+import warnings
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pftvp.data.cells import MISSING_WORDS, is_date, is_missing, is_number
+from pftvp.data.table import Cells, Table, tidy
+from pftvp.errors import PftvpWarning
+from pftvp.problem.options import DataOptions
+
+
+def _grammar(decimal: str, group: str) -> re.Pattern[str]:
+    # Groups of two before the last are the Indian way: 12,34,567.
+    whole = (
+        rf"\d+|[1-9]\d{{0,2}}(?:[{group} '’]\d{{3}})+|[1-9]\d?(?:[{group}]\d\d)+[{group}]\d{{3}}"
+    )
+    digits = rf"(?:{whole})(?:[{decimal}]\d*)?|[{decimal}]\d+"
+    return re.compile(rf"[-+–]? ?(?:{digits})(?:[eEdD][-+]?\d+)?|(?:{digits})-")
+
+
+_GRAMMAR = {".": _grammar(".", ","), ",": _grammar(",", ".")}
+_COMMON = {"–": "-", "d": "e", "D": "e", " ": None, "'": None, "’": None}
+_TO_PLAIN = {
+    ".": str.maketrans(_COMMON | {",": None}),
+    ",": str.maketrans(_COMMON | {".": None, ",": "."}),
+}
+_OTHER_MARK = {".": ",", ",": "."}
+_HUNDREDS = re.compile(r"-?[1-9]\d\d")
+_DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
+_STAND_INS = frozenset(
+    {-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -99999}
+    | {999.9, 9999, 9999.9, 99999}
+)
+
+
+def read_numbers(table: Table, index: int, options: DataOptions) -> np.ndarray:
+    """A new float64 array, with NaN for a missing cell."""
+    cells = table.column(index)
+    if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiub":
+        values = cells.astype(np.float64)
+    else:
+        values = _read_cells(table, index, list(cells), options)
+    for mark in options.missing:
+        if isinstance(mark, float):
+            # A file of 32-bit floats holds −99.99 only to seven digits.
+            rounded = mark if abs(mark) > 1e38 else float(np.float32(mark))
+            values[(values == mark) | (values == rounded)] = np.nan
+    if (infinite := np.isinf(values)).any():
+        cause = "the value is infinite. Correct it, or empty the cell if it is missing."
+        raise table.error(int(infinite.argmax()), index, cause)
+    return values
+
+
+def warn_of_stand_ins(table: Table, index: int, values: np.ndarray) -> None:
+    """Warn if the column's extreme is a customary code for "missing", far from the rest."""
+    for extreme in _STAND_INS & {np.fmin.reduce(values), np.fmax.reduce(values)}:
+        rest = values[(values != extreme) & ~np.isnan(values)]
+        if rest.size and np.abs(rest - extreme).min() > min(np.ptp(rest), abs(extreme) / 2):
+            doubt = (
+                f"{extreme:g} is read as a measurement, but looks like a code for a missing one. "
+                f"If it is, set `data: {{missing: [{extreme:g}]}}`."
+            )
+            place = table.error(int((values == extreme).argmax()), index, doubt)
+            warnings.warn(str(place), PftvpWarning, stacklevel=2)
+
+
+def _read_cells(table: Table, index: int, cells: list[Any], options: DataOptions) -> np.ndarray:
+    missing = MISSING_WORDS | {tidy(m).lower() for m in options.missing if isinstance(m, str)}
+    cells = [None if isinstance(c, str) and c.lower() in missing else c for c in cells]
+    decimal = _decimal_mark(table, index, cells, options)
+    matches, to_plain = _GRAMMAR[decimal].fullmatch, _TO_PLAIN[decimal]
+    values = np.full(len(cells), np.nan)
+    for position, cell in enumerate(cells):
+        if isinstance(cell, str) and matches(cell):
+            plain = cell.translate(to_plain)
+            values[position] = -float(plain[:-1]) if plain[-1] == "-" else float(plain)
+        elif isinstance(cell, Real | Decimal | np.bool_):
+            values[position] = float(cell)
+        elif cell is not None:
+            raise table.error(position, index, _why_not_a_number(cell, decimal))
+    if decimal == ",":
+        table.notes.append(f"Column {table.names[index]!r}: read with a decimal comma.")
+    return values
+
+
+def _decimal_mark(table: Table, index: int, cells: list[Any], options: DataOptions) -> str:
+    """The mark that the options, the column or else the rest of the table shows."""
+    if stated := options.decimal or _OTHER_MARK.get(options.thousands or ""):
+        return stated
+    if shown := _mark_shown(cells):
+        return shown
+    # What is left reads both ways: 1.234 and 1,234.
+    doubtful = [
+        i for i, cell in enumerate(cells) if _has_mark(cell) and _GRAMMAR["."].fullmatch(cell)
+    ]
+    if not doubtful:
+        return "."
+    example = cells[doubtful[0]]
+    mark = "." if "." in example else ","
+    if options.thousands is not None:
+        return mark
+    others = [table.column(i) for i in range(len(table.names)) if i != index]
+    elsewhere = {_mark_shown(column) for column in others if _all_numbers(column)} - {None}
+    if elsewhere == {"."} or (elsewhere == {","} and table.separator != ","):
+        return str(elsewhere.pop())
+    if not elsewhere and _point_is_safe(mark, cells, others, table.separator):
+        return "."
+    raise table.error(
+        doubtful[0],
+        index,
+        f"{example!r} may be {example.replace(',', '.')} or {example.replace(mark, '')}. Set "
+        f"`data: {{decimal: '{mark}'}}` for the first, or `data: {{thousands: '{mark}'}}`.",
+    )
+
+
+def _point_is_safe(mark: str, cells: list[Any], others: list[Cells], separator: str | None) -> bool:
+    """Whether to take the decimal point where nothing in the table proves it."""
+    # 304 beside 1.336 or 1,336 suggests counts with a thousands mark.
+    like_counts = any(isinstance(cell, str) and _HUNDREDS.fullmatch(cell) for cell in cells)
+    if separator == ",":
+        return mark == "." or like_counts
+    continental = separator == ";" or any(_DOTTED_DATE.match(str(c[0])) for c in others)
+    return mark == "." and not like_counts and not continental
+
+
+def _has_mark(cell: Any) -> bool:
+    return isinstance(cell, str) and ("." in cell or "," in cell)
+
+
+def _mark_shown(cells: Cells) -> str | None:
+    """The decimal mark of the first cell that can be read in only one way."""
+    for cell in filter(_has_mark, cells):
+        marks = [mark for mark, grammar in _GRAMMAR.items() if grammar.fullmatch(cell)]
+        if len(marks) == 1:
+            return marks[0]
+    return None
+
+
+def _all_numbers(cells: Cells) -> bool:
+    return isinstance(cells, list) and all(is_number(c) or is_missing(c) for c in cells[:1000])
+
+
+def _why_not_a_number(cell: Any, decimal: str) -> str:
+    text = str(cell)[:60]
+    if _GRAMMAR[_OTHER_MARK[decimal]].fullmatch(text):
+        return (
+            f"{text!r} does not fit the decimal mark {decimal!r} that the column is read with. "
+            "Correct the cell, or set `data: {decimal: ...}`."
+        )
+    if text.startswith("="):
+        return "a formula with no saved value. Open the workbook in a spreadsheet and save it."
+    if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
+        cause = "is infinite. Correct it"
+    elif text.startswith(("<", ">", "≤", "≥")):
+        cause = "is a limit, not a measurement. Put a value in its place"
+    elif text.startswith("(") and is_number(text.strip("()")):
+        cause = "is in brackets. If it is negative, write it with a minus sign"
+    elif text.endswith("%"):
+        cause = "is a percentage. Write the number that the model expects, without the sign"
+    elif is_date(cell):
+        cause = "is a date, not a number. Correct it"
+    else:
+        cause = "is not a number. Correct it"
+    return f"{text!r} {cause}, or if it means missing, set `data: {{missing: [{text!r}]}}`."

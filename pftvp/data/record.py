@@ -1,0 +1,58 @@
+"""Measurements as the methods need them: sorted times and columns of numbers."""
+
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# Months and years have their mean length, so that t advances evenly.
+SECONDS_PER_UNIT = {
+    "second": 1,
+    "minute": 60,
+    "hour": 3_600,
+    "day": 86_400,
+    "week": 604_800,
+    "month": 2_629_800,
+    "year": 31_557_600,
+}
+
+
+@dataclass(frozen=True)
+class TimeAxis:
+    """How the model's t maps to the user's times: as it is, or as units since a date."""
+
+    origin: str | None = None
+    unit: str = "day"
+
+    def to_time(self, t: ArrayLike) -> np.ndarray:
+        """Floats, or for dates timestamps on the clock of the origin's UTC offset."""
+        values = np.asarray(t, dtype=np.float64)
+        if self.origin is None:
+            return values
+        microseconds = values * (SECONDS_PER_UNIT[self.unit] * 1e6)
+        # Decades from the origin, a float no longer holds the microsecond.
+        tick = np.where(np.abs(microseconds) < 2.0**50, 1, 1000)
+        elapsed = np.rint(microseconds / tick).astype(np.int64) * tick
+        origin = datetime.fromisoformat(self.origin).replace(tzinfo=None)
+        return np.datetime64(origin, "us") + elapsed.astype("timedelta64[us]")
+
+    def label(self, t: float) -> str:
+        """A time as a message shows it."""
+        if self.origin is None:
+            return f"{t:.10g}"
+        stamp = str(self.to_time(t)).removesuffix(".000000").removesuffix("T00:00:00")
+        return stamp.replace("T", " ")
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A table in order of time. `rows` are the source's own row numbers; NaN is a missing cell."""
+
+    times: np.ndarray
+    columns: dict[str, np.ndarray]
+    rows: np.ndarray
+    start: float | None
+    axis: TimeAxis
+    source: str
+    notes: tuple[str, ...] = ()

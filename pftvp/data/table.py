@@ -1,0 +1,83 @@
+"""Named columns of cells that are not yet read as numbers or dates."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from pftvp.errors import DataError, suggest
+
+Cells = list[Any] | np.ndarray
+
+_INVISIBLE = str.maketrans(dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\u00ad", "") | {"−": "-"})
+_NUMBERED = re.compile(r"(.*?) ?#([1-9]\d{0,5})")
+
+
+def tidy(text: str) -> str:
+    """Text without padding, invisible characters or typographic forms of plain ones."""
+    if not text.isascii():
+        text = unicodedata.normalize("NFKC", text).translate(_INVISIBLE)
+    return " ".join(text.split())
+
+
+@lru_cache(maxsize=4096)
+def _folded(name: str) -> str:
+    # Upper case first, so that ß and SS, or ı and I, meet.
+    return tidy(name).upper().casefold()
+
+
+def positions(names: Sequence[str], wanted: str) -> list[int]:
+    """Where `wanted` stands among `names`: exactly, else in any case, else as NAME#N."""
+    if found := [i for i, name in enumerate(names) if name == wanted]:
+        return found
+    if found := [i for i, name in enumerate(names) if _folded(name) == _folded(wanted)]:
+        return found
+    if numbered := _NUMBERED.fullmatch(wanted):
+        return positions(names, numbered[1])[int(numbered[2]) - 1 :][:1]
+    return []
+
+
+@dataclass
+class Table:
+    """`column(i)` is an array where the source has a type for it, and else a list of cells."""
+
+    source: str
+    names: list[str]
+    column: Callable[[int], Cells]
+    rows: np.ndarray
+    separator: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+    def find(self, wanted: str, remedy: str) -> int:
+        """The one column called `wanted`."""
+        found = positions(self.names, wanted)
+        if not found:
+            hint = suggest(wanted, filter(None, self.names))
+            raise DataError(f"{self.source}: no column is named {wanted!r}. {hint} {remedy}")
+        if len(found) > 1:
+            choices = " or ".join(
+                f"`column: {wanted}#{n}` (column {i + 1})" for n, i in enumerate(found[:5], 1)
+            )
+            raise DataError(
+                f"{self.source}: {len(found)} columns are named {wanted!r}. "
+                f"In the problem file, choose one with {choices}."
+            )
+        return found[0]
+
+    def error(self, position: int, column: int, cause: str) -> DataError:
+        """An error about one cell."""
+        place = f"row {self.rows[position]}, column {self.names[column]!r}"
+        return DataError(f"{self.source}, {place}: {cause}")
+
+    def select(self, kept: Sequence[int] | np.ndarray) -> "Table":
+        """The same table with only the rows at the positions `kept`."""
+
+        def column(index: int) -> Cells:
+            cells = self.column(index)
+            return cells[kept] if isinstance(cells, np.ndarray) else [cells[i] for i in kept]
+
+        return Table(self.source, self.names, column, self.rows[kept], self.separator, self.notes)
