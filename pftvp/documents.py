@@ -2,7 +2,10 @@
 
 import io
 import re
+from collections.abc import Mapping
+from datetime import date, datetime
 from pathlib import Path
+from types import NoneType
 from typing import Any
 
 from ruamel.yaml import YAML
@@ -64,14 +67,24 @@ def read_yaml(path: str | Path, error: type[PftvpError]) -> dict[str, Any]:
 
 
 def dump_yaml(document: Any) -> str:
-    """YAML for plain data, with keys in their given order."""
+    """YAML with keys in their given order. NumPy's numbers and tuples become plain ones."""
     yaml = YAML(typ="safe", pure=True)
     yaml.representer.sort_base_mapping_type_on_output = False
     yaml.representer.ignore_aliases = lambda _: True
     yaml.width = 100
     stream = io.StringIO()
-    yaml.dump(document, stream)
+    yaml.dump(_plain(document), stream)
     return stream.getvalue()
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {_plain(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value if type(value) in (NoneType, bool, int, float, date, datetime) else str(value)
 
 
 def _parse(text: str) -> Any:

@@ -36,7 +36,8 @@ def data_rows(table: Table, time: int, measured: Sequence[int]) -> Table:
     while end > first and (is_remark(end - 1) or _is_summary(table, times[end - 1], end - 1)):
         end -= 1
 
-    kept, skipped = [], [*range(first), *range(end, len(times))]
+    kept: list[int] = []
+    skipped = [*range(first), *range(end, len(times))]
     for position in range(first, end):
         cell = times[position]
         if is_missing(cell):

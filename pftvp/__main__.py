@@ -1,0 +1,3 @@
+from pftvp.cli import main
+
+main()

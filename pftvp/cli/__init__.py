@@ -1,0 +1,51 @@
+"""The `pftvp` command. Each command imports what it needs when it runs, so help is instant."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from pftvp import __version__
+from pftvp.cli.check import check
+from pftvp.cli.fit import fit
+from pftvp.cli.init import init
+from pftvp.cli.simulate import simulate
+from pftvp.cli.terminal import complain, say, tidy_messages
+from pftvp.errors import PftvpError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+app.command()(init)
+app.command()(check)
+app.command()(fit)
+app.command()(simulate)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        say(f"pftvp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Track time-varying parameters of ODE models. Start with `pftvp init`."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    with tidy_messages():
+        try:
+            app(arguments, prog_name="pftvp")
+        except PftvpError as error:
+            complain(f"Error: {error}")
+            sys.exit(2)

@@ -1,0 +1,139 @@
+"""`pftvp fit`: estimate the parameters' course from a data file."""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from pftvp.cli.terminal import progress_bar, say, say_table
+from pftvp.errors import PftvpError, SettingsError
+
+if TYPE_CHECKING:
+    from pftvp.result import Result
+
+_METHODS = "adaptive (default), pf-tvp, pf-tvp-plus, bootstrap, enkf, spline or pf."
+_LEVEL = "A number, LOW:HIGH to learn it, or auto; NAME=VALUE sets it for one {}. Repeatable."
+_ROWS_SHOWN = 12
+
+
+def _level_option(what: str, owner: str) -> Any:
+    return Option(metavar="LEVEL", help=f"{what} {_LEVEL.format(owner)}")
+
+
+def fit(
+    files: Annotated[
+        list[Path],
+        Argument(
+            metavar="PROBLEM DATA", help="A problem file, and a CSV, TSV, xlsx or Parquet file."
+        ),
+    ],
+    out: Annotated[Path, Option("--out", "-o", help="The folder for the results.")] = Path("fit"),
+    method: Annotated[str | None, Option(help=_METHODS)] = None,
+    smooth: Annotated[bool, Option("--smooth", help="Also estimate with hindsight.")] = False,
+    forecast: Annotated[
+        float | None, Option(metavar="SPAN", help="Forecast this far past the last row.")
+    ] = None,
+    particles: Annotated[int | None, Option(help="The number of particles or members.")] = None,
+    seed: Annotated[int | None, Option(help="The same seed gives the same numbers.")] = None,
+    drift: Annotated[list[str] | None, _level_option("How fast they move.", "parameter")] = None,
+    noise: Annotated[list[str] | None, _level_option("The states' noise.", "state")] = None,
+    sd: Annotated[list[str] | None, _level_option("The readings' error.", "observation")] = None,
+    noise_per: Annotated[str | None, Option(help="time, observation or step.")] = None,
+    solver: Annotated[str | None, Option(help="The ODE solver, such as rk4 or bdf2.")] = None,
+    step: Annotated[float | None, Option(help="The solver's longest step.")] = None,
+    shared_drift: Annotated[
+        bool | None, Option("--shared-drift", help="Learn one drift for all parameters.")
+    ] = None,
+    discount: Annotated[float | None, Option(help="The Liu–West discount factor.")] = None,
+    resampling: Annotated[
+        str | None, Option(help="multinomial, systematic, stratified or residual.")
+    ] = None,
+    quantiles: Annotated[
+        bool | None, Option("--quantiles/--no-quantiles", help="Compute the bands (default).")
+    ] = None,
+    threads: Annotated[int, Option(help="Threads to use; the results do not depend on it.")] = 1,
+    figures: Annotated[bool, Option(help="Draw the figures and the report.")] = True,
+    resume: Annotated[
+        Path | None,
+        Option(metavar="STATE", help="Continue this saved filter.npz with the new rows in DATA."),
+    ] = None,
+) -> None:
+    """Estimate how the parameters changed, and write tables, figures and a report."""
+    if len(files) != 2 and not (resume and len(files) == 1):
+        raise PftvpError(
+            "Expected two files: pftvp fit PROBLEM DATA. To continue a saved filter: "
+            "pftvp fit DATA --resume STATE."
+        )
+    given = {
+        "method": method, "particles": particles, "seed": seed, "quantiles": quantiles,
+        "drift": _levels("drift", drift), "noise": _levels("noise", noise), "sd": _levels("sd", sd),
+        "noise_per": noise_per, "solver": solver, "step": step, "shared_drift": shared_drift,
+        "discount": discount, "resampling": resampling,
+    }  # fmt: skip
+    settings = {name: value for name, value in given.items() if value is not None}
+    if resume and settings:
+        raise SettingsError(
+            f"--{next(iter(settings)).replace('_', '-')}: a resumed filter keeps its saved "
+            "settings. Leave the option out, or fit all rows again without --resume."
+        )
+
+    from pftvp import fitting
+    from pftvp.report.fit.save import check_folder, save
+
+    check_folder(out, inputs=files)
+    with progress_bar("Fitting") as progress:
+        settings |= {"smooth": smooth, "forecast": forecast, "threads": threads}
+        if resume:
+            result = fitting.resume(resume, files[-1], progress=progress, **settings)
+        else:
+            result = fitting.fit(files[0], files[1], progress=progress, **settings)
+    if resume and len(files) == 2:
+        _check_same_problem(files[0], result, resume)
+    save(result, out, figures=figures)
+    _summarise(result)
+    say(f"Wrote {out}." + (f" Open {out / 'report.html'}" if figures else ""))
+
+
+def _levels(option: str, texts: list[str] | None) -> Any:
+    """A level for all, or a dict of levels by name, from the repeats of one option."""
+    if not texts:
+        return None
+    levels: dict[str, Any] = {}
+    for text in texts:
+        name, _, value = text.rpartition("=")
+        # 0,5 is refused: it may be a decimal comma as well as a range.
+        ends = re.split("[:,]" if "." in value or "[" in value else ":", value.strip("[] "))
+        try:
+            numbers = value if value == "auto" else [float(end) for end in ends]
+        except ValueError:
+            raise SettingsError(
+                f"--{option}: cannot read {text!r}. Write 0.1, 0.05:5, auto or NAME=0.1."
+            ) from None
+        levels[name.strip()] = numbers[0] if len(numbers) == 1 else numbers
+    if len(levels) < len(texts) or ("" in levels and len(levels) > 1):
+        raise SettingsError(
+            f"--{option}: give one value for all, or NAME=VALUE once for each name."
+        )
+    return levels.get("", levels)
+
+
+def _check_same_problem(path: Path, result: "Result", state: Path) -> None:
+    from pftvp.problem import load_problem
+
+    if load_problem(path).document != result.problem.document:
+        raise SettingsError(
+            f"{path}: differs from the problem saved in {state}. Leave it out to continue with "
+            "the saved one, or fit all rows again without --resume."
+        )
+
+
+def _summarise(result: "Result") -> None:
+    from pftvp.report.fit.summary import headline, latest_values
+
+    say(headline(result))
+    caption, rows = latest_values(result)
+    say(f"{caption}:")
+    say_table(rows[: _ROWS_SHOWN + 1])
+    if len(rows) > _ROWS_SHOWN + 1:
+        say(f"  … and {len(rows) - _ROWS_SHOWN - 1} more in estimates.csv")

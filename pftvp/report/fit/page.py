@@ -1,0 +1,44 @@
+"""A fit as one page that needs no other file, and as a notebook's output."""
+
+from collections.abc import Sequence
+from pathlib import PurePath
+from typing import TYPE_CHECKING
+
+from pftvp.documents import dump_yaml
+from pftvp.report.fit.figures import Exhibit, plot
+from pftvp.report.fit.summary import headline, latest_values, residual_table
+from pftvp.report.style import figure_bytes, pages, png_address
+
+if TYPE_CHECKING:
+    from pftvp.result import Result
+
+
+def report_html(result: "Result", drawn: Sequence[tuple[Exhibit, bytes]]) -> str:
+    """The page, given each figure with its PNG."""
+    return (
+        pages()
+        .get_template("fit/report.html")
+        .render(
+            result=result,
+            data_name=PurePath(result.record.source).name,
+            headline=headline(result),
+            latest=latest_values(result),
+            residuals=residual_table(result),
+            figures=[(exhibit, png_address(png)) for exhibit, png in drawn],
+            settings=dump_yaml(result.settings),
+            problem=dump_yaml(result.problem.document),
+        )
+    )
+
+
+def notebook_html(result: "Result") -> str:
+    return (
+        pages()
+        .get_template("fit/notebook.html")
+        .render(
+            result=result,
+            headline=headline(result),
+            latest=latest_values(result),
+            image=png_address(figure_bytes(plot(result))),
+        )
+    )
