@@ -63,7 +63,9 @@ def decode(raw: bytes, encoding: str | None = None, expected: Iterable[str] = ()
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise ValueError(f"line {line} is not valid {error.encoding}") from None
-    if _CONTROL.search(text, 0, 4096):
+    # A logger that lost power leaves zero bytes at the end, and a few may stray into text.
+    text = text.rstrip("\0")
+    if len(_CONTROL.findall(text, 0, 4096)) > 2 + min(len(text), 4096) // 50:
         raise ValueError("it holds binary data, not text")
     # Old DOS programs close a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a")

@@ -12,6 +12,7 @@ from pftvp.errors import PftvpError, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
 
+_UNKNOWN_KEY = ("extra_forbidden", "invalid_key")
 _EXPECTED = {
     "float": "a number",
     "int": "a whole number",
@@ -65,7 +66,7 @@ def _most_telling(complaints: list[_Complaint]) -> _Complaint:
         )
     ]
     # A misspelt key is also reported as a missing one.
-    unknown = [c for c in deepest if c.detail["type"] == "extra_forbidden"]
+    unknown = [c for c in deepest if c.detail["type"] in _UNKNOWN_KEY]
     if unknown:
         return max(unknown, key=lambda c: len(c.path))
     rivals = [c for c in deepest if c.path[: len(deepest[0].path)] == deepest[0].path]
@@ -120,7 +121,7 @@ def _members(annotation: Any) -> Iterator[Any]:
 def _explain(complaint: _Complaint, same_place: list[_Complaint]) -> str:
     detail, kind = complaint.detail, complaint.detail["type"]
     given = "an empty value" if detail["input"] is None else reprlib.repr(detail["input"])
-    if kind == "extra_forbidden":
+    if kind in _UNKNOWN_KEY:
         key = str(complaint.path[-1])
         if ":" in key:
             return "unknown key. Put a space after the colon."

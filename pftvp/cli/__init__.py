@@ -7,9 +7,12 @@ import typer
 
 from pftvp import __version__
 from pftvp.cli.check import check
+from pftvp.cli.clean import clean
 from pftvp.cli.fit import fit
 from pftvp.cli.init import init
+from pftvp.cli.show import show
 from pftvp.cli.simulate import simulate
+from pftvp.cli.study import PASS_THROUGH, study
 from pftvp.cli.terminal import complain, say, tidy_messages
 from pftvp.errors import PftvpError
 
@@ -24,6 +27,9 @@ app.command()(init)
 app.command()(check)
 app.command()(fit)
 app.command()(simulate)
+app.command(context_settings=PASS_THROUGH)(study)
+app.command()(show)
+app.command()(clean)
 
 
 def _print_version(asked: bool) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pftvp.data.cells import is_missing, is_number, is_value
+from pftvp.data.cells import is_comment, is_missing, is_number, is_value
 from pftvp.data.table import Table
 from pftvp.errors import DataError
 
@@ -23,6 +23,7 @@ def data_rows(table: Table, time: int, measured: Sequence[int]) -> Table:
     if isinstance(times, np.ndarray) and times.size and not np.isnan(times).any():
         return table
     columns = [table.column(index) for index in measured]
+    leading = table.column(0) if table.separator else times
 
     def has_readings(position: int) -> bool:
         return any(is_number(column[position]) for column in columns)
@@ -30,8 +31,13 @@ def data_rows(table: Table, time: int, measured: Sequence[int]) -> Table:
     def is_remark(position: int) -> bool:
         return not is_value(times[position]) and not has_readings(position)
 
+    def is_units(position: int) -> bool:
+        # 1 is the unit of a pure number.
+        worded = not is_missing(times[position]) and not _DIGIT.search(str(times[position]))
+        return worded and all(c[position] == "1" or not is_number(c[position]) for c in columns)
+
     first, end = 0, len(times)
-    while first < end and is_remark(first):
+    while first < end and (is_remark(first) or is_units(first)):
         first += 1
     while end > first and (is_remark(end - 1) or _is_summary(table, times[end - 1], end - 1)):
         end -= 1
@@ -40,11 +46,13 @@ def data_rows(table: Table, time: int, measured: Sequence[int]) -> Table:
     skipped = [*range(first), *range(end, len(times))]
     for position in range(first, end):
         cell = times[position]
-        if is_missing(cell):
+        if is_comment(leading[position]):
+            ignorable = True
+        elif is_missing(cell):
             ignorable = not has_readings(position)
         else:
-            # A comment, or the header again where two files were joined.
-            ignorable = isinstance(cell, str) and (cell == table.names[time] or cell[:2] == "# ")
+            # The header again, where two files were joined.
+            ignorable = isinstance(cell, str) and cell == table.names[time]
         (skipped if ignorable else kept).append(position)
     if not kept:
         raise DataError(

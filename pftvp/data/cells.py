@@ -11,6 +11,8 @@ MISSING_WORDS = frozenset(
     {"", ".", "..", "...", "-", "--", "---", "–", "—", "?", "na", "n/a", "n.a.", "#n/a", "#nv"}
     | {"nan", "-nan", "nat", "<na>", "null", "none", "missing", "\\n"}
 )
+# Not a spreadsheet's #DIV/0!, #N/A or ####, nor a label such as #12.
+_COMMENT = re.compile(r"#$|#+ |#[A-Za-z][a-z]")
 _NUMBER = re.compile(r"[-+–]? ?[.,]?\d[\d.,' ’]*(?:[eEdD][-+]?\d+)?-?")
 
 
@@ -34,6 +36,10 @@ def is_clock(cell: Any) -> bool:
     if isinstance(cell, str):
         return CLOCK.fullmatch(cell) is not None
     return isinstance(cell, time | timedelta)
+
+
+def is_comment(cell: Any) -> bool:
+    return isinstance(cell, str) and _COMMENT.match(cell) is not None
 
 
 def is_value(cell: Any) -> bool:

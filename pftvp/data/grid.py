@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pftvp.data import limits
-from pftvp.data.cells import is_number, is_value
+from pftvp.data.cells import is_comment, is_date, is_number, is_value
 from pftvp.data.table import Table, positions
 from pftvp.errors import DataError
 from pftvp.problem.options import DataOptions
@@ -52,6 +52,8 @@ def find_header(grid: Grid, wanted: Sequence[str], options: DataOptions) -> Head
         words = sum(cell != "" and not is_value(cell) for cell in cells)
         if options.header_row not in (None, number) or (best and not words):
             continue
+        if grid.separator == " " and cells[0] in ("#", "%") and len(cells) > 1:
+            cells = cells[1:]
         names = _names(cells, above, wanted)
         below = row[1] if row else []
         fits = words > 1 and len(below) == len(cells) and any(map(is_value, below))
@@ -59,7 +61,9 @@ def find_header(grid: Grid, wanted: Sequence[str], options: DataOptions) -> Head
         candidate = Header(found, fits, words, number, names)
         if best is None or candidate.rank > best.rank:
             best = candidate
-        if found == len(wanted) and fits:
+        # Dates need no column called `time`.
+        dated = any(map(is_date, below)) and any(map(is_number, below))
+        if fits and found and found + dated >= len(wanted):
             break
         above = [] if any(map(is_value, cells)) else names
     return best
@@ -114,7 +118,7 @@ def _check_width(grid: Grid, header: Header, number: int, cells: list[Any]) -> N
         remedy = "Spaces cannot mark an empty cell or sit in a name: use commas or tabs."
     else:
         slid = len(cells) > len(header.names) and any(map(is_number, cells[named:]))
-        slid = slid and any(map(is_value, cells[:named]))
+        slid = slid and any(map(is_value, cells[:named])) and not is_comment(cells[0])
         remedy = (
             f"Name every column, and quote a value that holds {grid.separator!r}. "
             f"If the table ends above this row, set `data: {{last_row: {number - 1}}}`."

@@ -58,7 +58,9 @@ def read_numbers(table: Table, index: int, options: DataOptions) -> np.ndarray:
 
 def warn_of_stand_ins(table: Table, index: int, values: np.ndarray) -> None:
     """Warn if the column's extreme is a customary code for "missing", far from the rest."""
-    for extreme in _STAND_INS & {np.fmin.reduce(values), np.fmax.reduce(values)}:
+    for extreme in (float(np.fmin.reduce(values)), float(np.fmax.reduce(values))):
+        if round(extreme, 3) not in _STAND_INS:
+            continue
         rest = values[(values != extreme) & ~np.isnan(values)]
         if rest.size and np.abs(rest - extreme).min() > min(np.ptp(rest), abs(extreme) / 2):
             doubt = (

@@ -1,6 +1,6 @@
 """Measurements as the methods need them: sorted times and columns of numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 
 import numpy as np
@@ -20,10 +20,14 @@ SECONDS_PER_UNIT = {
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """How the model's t maps to the user's times: as it is, or as units since a date."""
+    """How the model's t maps to the user's times: as it is, or as units since a date.
+
+    `dayfirst` is how the dates were written, for later rows that are too few to show it.
+    """
 
     origin: str | None = None
     unit: str = "day"
+    dayfirst: bool | None = field(default=None, compare=False)
 
     def to_time(self, t: ArrayLike) -> np.ndarray:
         """Floats, or for dates timestamps on the clock of the origin's UTC offset."""

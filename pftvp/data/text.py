@@ -29,7 +29,7 @@ def text_table(raw: bytes, source: str, wanted: Sequence[str], options: DataOpti
     lines = text.split("\n")
     declared = _DECLARED.fullmatch(lines[0])
     stated = options.separator or (declared and declared[1])
-    head = text[:1_000_000].replace("\t", "\t ")
+    head = text[:1_000_000]
     separators = [stated] if stated else [mark for mark in _SEPARATORS if mark in head] or [","]
 
     candidates = []
@@ -53,19 +53,22 @@ def _rows(lines: list[str], separator: str) -> Iterator[Row]:
     while index < len(lines):
         line, used = lines[index], 1
         if separator == " ":
-            line = tidy(line).removeprefix("# ").removeprefix("% ")
+            line = tidy(line)
         if '"' not in line:
             cells = line.split(separator)
         elif line.count('"') % 2 and (spanning := _spanning_row(lines, index, separator)):
             cells, used = spanning
         else:
             cells = _split_quoted(line, separator)
+            if len(cells) == 1 and separator != " ":
+                # A spreadsheet that opened the file as one column saves each whole row in quotes.
+                cells = _split_quoted(cells[0], separator)
         yield index + 1, [tidy(cell) for cell in cells]
         index += used
 
 
 def _split_quoted(line: str, separator: str) -> list[str]:
-    if line.count('"') % 2 == 0 and len(line) < csv.field_size_limit():
+    if line and line.count('"') % 2 == 0 and len(line) < csv.field_size_limit():
         return next(csv.reader([line], delimiter=separator, skipinitialspace=separator != " "))
     return line.split(separator)
 

@@ -38,6 +38,8 @@ def read_times(
     table: Table, index: int, options: TimeOptions, data: DataOptions, axis: TimeAxis | None
 ) -> tuple[np.ndarray, float | None, TimeAxis]:
     """Each row's t, the start's t, and their axis, which is `axis` if one is given."""
+    if axis is not None and data.dayfirst is None:
+        data = data.model_copy(update={"dayfirst": axis.dayfirst})
     column, dayfirst = _read_column(table, index, options, data)
     start = _read_start(table, options, dayfirst)
     dated = isinstance(column, list)
@@ -65,7 +67,7 @@ def read_times(
         keeps_zone = start.tzinfo is not None and first.tzinfo is not None
         start = _fixed_offset(start) if keeps_zone else start.replace(tzinfo=first.tzinfo)
     axis = axis or TimeAxis(
-        (start if isinstance(start, datetime) else first).isoformat(), options.unit
+        (start if isinstance(start, datetime) else first).isoformat(), options.unit, dayfirst
     )
     origin = datetime.fromisoformat(str(axis.origin))
     if (origin.tzinfo is None) != (first.tzinfo is None):

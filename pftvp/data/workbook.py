@@ -6,12 +6,14 @@ import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import openpyxl
 
-from pftvp.data.grid import Grid, Row, find_header, table_below
-from pftvp.data.limits import check_size
+from pftvp.data.cells import is_number
+from pftvp.data.grid import Grid, Header, Row, find_header, table_below
+from pftvp.data.limits import MAX_PREAMBLE_ROWS, check_size
 from pftvp.data.table import Table, positions, tidy
 from pftvp.errors import DataError, suggest
 from pftvp.problem.options import DataOptions
@@ -70,19 +72,28 @@ def _choose_sheet(
     grids: dict[str, Grid], source: str, wanted: Sequence[str], options: DataOptions
 ) -> Table:
     headers = {title: find_header(grid, wanted, options) for title, grid in grids.items()}
-    ranks = {title: header.rank if header else (0, False, 0) for title, header in headers.items()}
-    best = max(ranks, key=lambda title: ranks[title])
-    rivals = [
-        title for title, header in headers.items() if header and header.found == ranks[best][0]
-    ]
     # A sheet of notes may list the columns' names too, but has no numbers under them.
-    rivals = [title for title in rivals if ranks[title][2] > 1 or title == best]
-    if len(rivals) > 1 and ranks[best][0]:
+    ranks = {
+        title: (header.found, _has_numbers(grids[title], header, wanted)) if header else (-1, False)
+        for title, header in headers.items()
+    }
+    best = max(ranks, key=lambda title: ranks[title])
+    rivals = [title for title in ranks if ranks[title] == ranks[best]]
+    if len(rivals) > 1 and ranks[best][1]:
         raise DataError(
             f"{source}: the sheets {', '.join(map(repr, rivals))} suit the problem equally. "
-            f"Choose one, as in `data: {{sheet: {rivals[0]!r}}}`."
+            f"Choose one, as in `data: {{sheet: {best!r}}}`."
         )
+    if len(rivals) > 1:
+        # The columns are nowhere. The likeliest table gives the most helpful error.
+        best = max(rivals, key=lambda title: getattr(headers[title], "rank", ()))
     return table_below(grids[best], headers[best], options)
+
+
+def _has_numbers(grid: Grid, header: Header, wanted: Sequence[str]) -> bool:
+    columns = [index for name in wanted for index in positions(header.names, name)]
+    below = islice(grid.rows(), header.row, header.row + MAX_PREAMBLE_ROWS) if columns else ()
+    return any(is_number(cells[i]) for _, cells in below for i in columns if i < len(cells))
 
 
 def _rows(sheet: Any, formulas: Any) -> Iterator[Row]:
