@@ -1,0 +1,1 @@
+"""The estimation methods. They know nothing of files or of the truth."""

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+CORES ?= all
+VENV ?= .venv
+BIN := $(VENV)/bin
+READY := $(VENV)/.ready
+
+.PHONY: study quick test lint test-cluster bench setup
+
+study: $(READY)
+	$(BIN)/pftvp study --cores $(CORES)
+
+quick: $(READY)
+	$(BIN)/pftvp study --quick --cores $(CORES)
+
+test: $(READY)
+	$(BIN)/pytest -q -n 2 --dist loadfile
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+test-cluster: $(READY)
+	bash .ci/cluster
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks.speed
+
+setup: $(READY)
+
+$(READY): pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev,cluster-generic]'
+	touch $@

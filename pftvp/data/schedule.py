@@ -1,0 +1,275 @@
+"""A record cut into legs: the stretches of time that a method solves in one go.
+
+A leg ends at a row's time, inside a long gap, or where the span of a total begins.
+"""
+
+import hashlib
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pftvp.data.record import Record, TimeAxis
+from pftvp.errors import DataError, SettingsError
+from pftvp.problem import Problem
+from pftvp.problem.definition import MeasuredInput, Observation
+
+MAX_LEGS = 5_000_000
+MAX_FORECAST_ROWS = 100_000
+MAX_OPEN_TOTALS = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """`times` are the data's distinct times, then those of the forecast. Other arrays go by leg."""
+
+    times: np.ndarray
+    data_rows: int
+    interval: float
+    axis: TimeAxis
+    start: np.ndarray
+    end: np.ndarray
+    # What multiplies `noise` and `drift` at the end of each leg.
+    kick: np.ndarray
+    # The leg that ends at each time.
+    row_legs: np.ndarray
+    # index[leg, observation]: its channel, and where its readings begin and end in `readings`.
+    index: np.ndarray
+    readings: np.ndarray
+    # Each observation's number of running totals, and those that start afresh with a leg.
+    slots: tuple[int, ...]
+    openings: dict[int, list[int]]
+    # Three columns for each measured input: value at the start, slope, value at the end.
+    inputs: np.ndarray
+
+    @property
+    def data_legs(self) -> int:
+        return int(self.row_legs[self.data_rows - 1]) + 1
+
+    @property
+    def observed(self) -> np.ndarray:
+        return (self.index[:, :, 2] > self.index[:, :, 1]).any(axis=1)
+
+    @property
+    def rows(self) -> np.ndarray:
+        """The row at which each leg ends, or -1."""
+        rows = np.full(len(self.end), -1)
+        rows[self.row_legs] = np.arange(len(self.times))
+        return rows
+
+    def readings_at(self, leg: int) -> list[tuple[int, int, float]]:
+        """(observation, channel, value) of each reading at the end of a leg."""
+        return [
+            (observation, channel, value)
+            for observation, (channel, first, last) in enumerate(self.index[leg].tolist())
+            for value in self.readings[first:last].tolist()
+        ]
+
+    def readings_of(self, observation: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and values of one observation's readings."""
+        _, first, last = self.index[self.row_legs, observation].T
+        rows = np.repeat(np.arange(len(first)), last - first)
+        return rows, self.readings[first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)]
+
+    def label(self, leg: int) -> str:
+        return self.axis.label(float(self.end[leg]))
+
+    def digest(self, legs: int) -> str:
+        """Equal for two schedules exactly when a filter would pass their first legs alike."""
+        openings = sorted((leg, slots) for leg, slots in self.openings.items() if leg < legs)
+        digest = hashlib.sha256(repr((self.slots, openings)).encode())
+        for array in (self.start, self.end, self.kick, self.rows, self.index, self.inputs):
+            digest.update(np.ascontiguousarray(array[:legs]))
+        digest.update(self.readings[: self.index[legs - 1, -1, 2]])
+        return digest.hexdigest()
+
+
+def make_schedule(
+    problem: Problem, record: Record, forecast: float | None = None, interval: float | None = None
+) -> Schedule:
+    _check_readings(problem, record)
+    is_new = np.diff(record.times, prepend=-math.inf) > 0
+    times, row_of = record.times[is_new], np.cumsum(is_new) - 1
+    longest_span = max(observation.span or 0.0 for observation in problem.observations)
+    start = times[0] - longest_span if record.start is None else record.start
+    if start > times[0]:
+        raise DataError(
+            f"{record.source}, row {record.rows[0]}: the time {record.axis.label(times[0])} is "
+            f"before time.start, {record.axis.label(start)}. Start earlier, or drop such rows."
+        )
+    interval = interval or usual_interval(times, start)
+    data_rows = len(times)
+    if forecast:
+        times = np.concatenate([times, _forecast_times(times[-1], forecast, interval)])
+    end, kick = _cut_gaps(problem, times, start, interval)
+
+    present = [~np.isnan(record.columns[o.column]) for o in problem.observations]
+    closings = {
+        k: np.unique(record.times[present[k]]) for k, o in enumerate(problem.observations) if o.span
+    }
+    begins = {
+        k: _begins(problem.observations[k], closing, start, end, interval, record)
+        for k, closing in closings.items()
+    }
+    if begins:
+        extra = np.setdiff1d(np.concatenate(list(begins.values())), np.append(end, start))
+        places = np.searchsorted(end, extra)
+        end, kick = np.insert(end, places, extra), np.insert(kick, places, 0.0)
+    starts = np.concatenate([[start], end[:-1]])
+    row_legs = np.searchsorted(end, times)
+
+    index, readings = _lay_out_readings(problem, record, present, row_legs[row_of], len(end))
+    slots, openings = _assign_totals(problem, closings, begins, end, index)
+    inputs = np.empty((len(end), 3 * len(problem.inputs)))
+    for k, measured in enumerate(problem.inputs):
+        inputs[:, 3 * k : 3 * k + 3] = _input_columns(measured, record, starts, end)
+    return Schedule(
+        times, data_rows, interval, record.axis, starts, end, kick, row_legs, index, readings,
+        slots, openings, inputs,
+    )  # fmt: skip
+
+
+def usual_interval(times: np.ndarray, start: float) -> float:
+    """The median gap, or the spacing of a regular grid from which most rows were dropped."""
+    gaps = np.sort(np.diff(times))
+    if not len(gaps):
+        return float(times[0] - start) or 1.0
+    median, short = gaps[(len(gaps) - 1) // 2], gaps[len(gaps) // 10]
+    if median / 10 <= short < 0.75 * median:
+        multiples = gaps / short
+        if np.mean(np.abs(multiples - np.rint(multiples)) < 0.05) > 0.8:
+            return float(short)
+    return float(median)
+
+
+def _forecast_times(last: float, span: float, interval: float) -> np.ndarray:
+    if span / interval > MAX_FORECAST_ROWS:
+        raise SettingsError(
+            f"forecast: {span:g} is more than {MAX_FORECAST_ROWS:,} intervals of {interval:g}. "
+            "Give a shorter span of time."
+        )
+    whole = max(math.ceil(span / interval - 0.05), 1)
+    return last + np.append(interval * np.arange(1, whole), span)
+
+
+def _cut_gaps(
+    problem: Problem, times: np.ndarray, start: float, interval: float
+) -> tuple[np.ndarray, np.ndarray]:
+    gaps = np.diff(times, prepend=start)
+    if problem.noise_per == "step":
+        if problem.step is None:
+            raise SettingsError("solver.step: `noise_per: step` needs it. Give the step.")
+        pieces = np.ceil(gaps / problem.step - 1e-9)
+    else:
+        pieces = np.rint(gaps / interval) if problem.noise_per == "time" else np.ones(len(gaps))
+    if pieces.sum() > MAX_LEGS:
+        raise DataError(
+            f"time: from {start:.10g} to {times[-1]:.10g} there are over {MAX_LEGS:,} intervals of "
+            f"{problem.step if problem.noise_per == 'step' else interval:g}. Check time.start, "
+            f"and the long gap before {times[gaps.argmax()]:.10g}."
+        )
+    counts = np.maximum(pieces, 1).astype(int)
+    lengths = np.repeat(gaps / counts, counts)
+    to_go = np.repeat(np.cumsum(counts), counts) - np.arange(1, len(lengths) + 1)
+    end = np.repeat(times, counts) - to_go * lengths
+    return end, np.sqrt(lengths) if problem.noise_per == "time" else (lengths > 0) * 1.0
+
+
+def _begins(
+    observation: Observation, closings: np.ndarray, start: float, end: np.ndarray,
+    interval: float, record: Record,
+) -> np.ndarray:  # fmt: skip
+    """Where the totals' spans begin, moved onto a leg's edge if only rounding keeps them off it."""
+    assert observation.span
+    edges, begins = np.concatenate([[start], end]), closings - observation.span
+    slack = 1e-6 * min(interval, observation.span) + 4 * np.spacing(np.abs(closings))
+    nearest = edges[np.searchsorted(edges, begins - slack)]
+    begins = np.where(nearest <= begins + slack, nearest, begins)
+    if len(begins) and begins[0] < start:
+        raise DataError(
+            f"{record.source}: the total {observation.name!r} at {record.axis.label(closings[0])} "
+            f"begins before time.start. Start by {record.axis.label(begins[0])}, or leave it out."
+        )
+    return begins
+
+
+def _lay_out_readings(
+    problem: Problem, record: Record, present: list[np.ndarray], legs: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    width = len(problem.observations)
+    cells = np.concatenate([legs[mask] * width + k for k, mask in enumerate(present)])
+    values = np.concatenate(
+        [
+            record.columns[o.column][mask]
+            for o, mask in zip(problem.observations, present, strict=True)
+        ]
+    )
+    counts = np.bincount(cells, minlength=count * width).reshape(count, width)
+    index = np.zeros((count, width, 3), np.int64)
+    index[:, :, 2] = counts.cumsum().reshape(count, width)
+    index[:, :, 1] = index[:, :, 2] - counts
+    # Repeated readings go in order of value, so that the order of the rows cannot matter.
+    order = np.lexsort((values, cells)) if counts.max() > 1 else cells.argsort(kind="stable")
+    return index, values[order]
+
+
+def _assign_totals(
+    problem: Problem, closings: dict[int, np.ndarray], begins: dict[int, np.ndarray],
+    end: np.ndarray, index: np.ndarray,
+) -> tuple[tuple[int, ...], dict[int, list[int]]]:  # fmt: skip
+    """Spans that overlap take turns among several running totals. Fills in the channels."""
+    slots: list[int] = []
+    openings: dict[int, list[int]] = {}
+    channel = 0
+    for k, observation in enumerate(problem.observations):
+        index[:, k, 0], count = channel, 0
+        if k in closings:
+            turns = np.arange(len(closings[k]))
+            count = int((np.searchsorted(begins[k], closings[k]) - turns).max(initial=1))
+            if count > MAX_OPEN_TOTALS:
+                raise DataError(
+                    f"observations.{observation.name}.over: {count} spans overlap and the limit "
+                    f"is {MAX_OPEN_TOTALS}. Keep fewer rows of this column."
+                )
+            index[np.searchsorted(end, closings[k]), k, 0] += turns % count
+            for turn, leg in enumerate(np.searchsorted(end, begins[k], side="right").tolist()):
+                openings.setdefault(leg, []).append(sum(slots) + turn % count)
+        slots.append(count)
+        channel += count or 1
+    return tuple(slots), openings
+
+
+def _input_columns(
+    measured: MeasuredInput, record: Record, starts: np.ndarray, ends: np.ndarray
+) -> np.ndarray:
+    values = record.columns[measured.column]
+    known = ~np.isnan(values)
+    if not known.any():
+        raise DataError(f"{record.source}: the input column {measured.column!r} is empty. Fill it.")
+    knots, knot_of = np.unique(record.times[known], return_inverse=True)
+    levels = np.bincount(knot_of, values[known]) / np.bincount(knot_of)
+    if measured.hold:
+        first, last = (
+            levels[np.maximum(np.searchsorted(knots, t + 1e-9 * (ends - starts), "right") - 1, 0)]
+            for t in (starts, ends)
+        )
+        return np.column_stack([first, np.zeros(len(ends)), last])
+    first, last = np.interp(starts, knots, levels), np.interp(ends, knots, levels)
+    return np.column_stack([first, (last - first) / np.maximum(ends - starts, 1e-300), last])
+
+
+def _check_readings(problem: Problem, record: Record) -> None:
+    for observation in problem.observations:
+        values = record.columns[observation.column]
+        wrong, need = np.abs(values) > 1e100, "is too large to compute with. Use another unit"
+        if observation.family == "lognormal" and not wrong.any():
+            wrong, need = values <= 0, "is not positive, as lognormal needs"
+        elif observation.family in ("poisson", "negative_binomial") and not wrong.any():
+            wrong = (values < 0) | (np.abs(values - np.rint(values)) > 1e-6)
+            need = f"is not a count, as {observation.family} needs"
+        if wrong.any():
+            first = wrong.argmax()
+            raise DataError(
+                f"{record.source}, row {record.rows[first]}, column {observation.column!r}: "
+                f"{values[first]:g} {need}. Empty the cell, or choose another `family`."
+            )

@@ -1,0 +1,163 @@
+"""A scenario's exact course, by SciPy at tight tolerance and never by the filters' solvers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from pftvp.errors import ProblemError
+from pftvp.problem import Problem
+from pftvp.problem.definition import Truth
+from pftvp.problem.graph import (
+    DISCONTINUOUS,
+    Node,
+    clipped,
+    evaluator,
+    in_order,
+    substitute,
+    symbol,
+    symbols_in,
+)
+
+MAX_EVALUATIONS = 2_000_000
+
+
+class Jump(NamedTuple):
+    time: float
+    before: float
+    after: float
+
+
+@dataclass(frozen=True)
+class TruePath:
+    """Values at the scenario's observation times."""
+
+    variables: dict[str, np.ndarray]
+    means: dict[str, np.ndarray]
+    inputs: dict[str, np.ndarray]
+    jumps: dict[str, list[Jump]]
+
+
+def truth_of(problem: Problem) -> Truth:
+    if problem.truth is None:
+        raise ProblemError(f"{problem.source}: there is no `truth` section to simulate from.")
+    return problem.truth
+
+
+def true_path(problem: Problem) -> TruePath:
+    truth = truth_of(problem)
+    times = truth.times
+    known = {**truth.parameters, **truth.inputs}
+    known |= {s.name: clipped(symbol(s.name), *s.bounds) for s in problem.states}
+    totals = [o for o in problem.observations if o.span]
+    rates = substitute([s.rate for s in problem.states] + [o.mean for o in totals], known)
+    openings = [times - (o.span or 0) for o in totals]
+    wanted = np.concatenate([times, *openings])
+    if wanted.min() < truth.start - 1e-9 * (times[-1] - truth.start):
+        raise ProblemError(f"{problem.source}: time.start: the first total begins before it.")
+    solved = _integrate(problem, rates, np.maximum(wanted, truth.start))
+    solved = solved.reshape(len(rates), 1 + len(totals), len(times))
+    values = {"t": times} | {s.name: solved[i, 0] for i, s in enumerate(problem.states)}
+
+    def course(name: str, node: Node) -> np.ndarray:
+        result = np.broadcast_to(evaluator([node])(values)[0], times.shape).astype(float)
+        if not np.isfinite(result).all():
+            time = times[np.isfinite(result).argmin()]
+            raise ProblemError(f"{problem.source}: truth: {name} is not finite at t = {time:g}.")
+        return result
+
+    means = {o.name: course(o.name, substitute([o.mean], known)[0]) for o in problem.observations}
+    for k, total in enumerate(totals):
+        integral = solved[len(problem.states) + k]
+        means[total.name] = integral[0] - integral[1 + k]
+    return TruePath(
+        {v.name: course(v.name, known[v.name]) for v in problem.variables},
+        means,
+        {name: course(name, node) for name, node in truth.inputs.items()},
+        {name: _jumps(node, truth) for name, node in truth.parameters.items()},
+    )
+
+
+def _switches(roots: list[Node], truth: Truth) -> list[tuple[float, float]]:
+    """Pairs of neighbouring times between which a comparison or a floor of t changes."""
+    nodes = [n for n in in_order(roots) if n.op in DISCONTINUOUS and symbols_in(n) == {"t"}]
+    grid = np.linspace(truth.start, truth.times[-1], min(50 * len(truth.times), 10**6) + 10_007)
+    found: set[tuple[float, float]] = set()
+    for node in nodes:
+        evaluate = evaluator([node])
+        [values] = evaluate({"t": grid})
+        changes = np.flatnonzero(values[1:] != values[:-1])
+        before, after = grid[changes], grid[changes + 1]
+        for _ in range(60):
+            middle = (before + after) / 2
+            same = evaluate({"t": middle})[0] == values[changes]
+            before, after = np.where(same, middle, before), np.where(same, after, middle)
+        found.update(zip(before.tolist(), after.tolist(), strict=True))
+    return sorted(found)
+
+
+def _jumps(course: Node, truth: Truth) -> list[Jump]:
+    evaluate = evaluator([course])
+    sides = [
+        Jump(after, float(evaluate({"t": before})[0]), float(evaluate({"t": after})[0]))
+        for before, after in _switches([course], truth)
+    ]
+    return [jump for jump in sides if not np.isclose(jump.before, jump.after, rtol=1e-8, atol=0)]
+
+
+def _integrate(problem: Problem, rates: list[Node], times: np.ndarray) -> np.ndarray:
+    """States and running totals at `times`, restarting at every switch."""
+    from scipy.integrate import solve_ivp
+
+    truth = truth_of(problem)
+    now = np.zeros(len(rates))
+    now[: len(problem.states)] = [truth.initial[state.name] for state in problem.states]
+    solved = np.repeat(now[:, None], len(times), axis=1)
+    span = truth.times[-1] - truth.start
+    edges = [truth.start, *(after for _, after in _switches(rates, truth)), truth.times[-1]]
+    slopes = _right_hand_side(problem, rates)
+    sizes = np.abs(now[now != 0])
+    for begin, end in pairwise(edges if rates else []):
+        inside = (begin < times) & (times <= end)
+        margin = 1e-12 * max(span, abs(end))
+        if end - begin > 2 * margin:
+            piece = solve_ivp(
+                slopes, (begin, end), now, "LSODA", dense_output=True,
+                args=(begin + margin, end - margin), max_step=span / min(len(truth.times), 1000),
+                rtol=1e-11, atol=1e-12 * sizes.min(initial=1.0),
+            )  # fmt: skip
+            now = piece.y[:, -1]
+            if not piece.success or not np.isfinite(now).all():
+                raise _unsolvable(problem, piece.t[-1])
+            if inside.any():
+                solved[:, inside] = piece.sol(times[inside])
+        else:
+            solved[:, inside] = now[:, None]
+    return solved
+
+
+def _right_hand_side(problem: Problem, rates: list[Node]) -> Callable[..., np.ndarray]:
+    evaluate = evaluator(rates)
+    names = [state.name for state in problem.states]
+    low, high = np.full((2, len(rates)), [[-np.inf], [np.inf]])
+    low[: len(names)] = [state.bounds.low for state in problem.states]
+    high[: len(names)] = [state.bounds.high for state in problem.states]
+    budget = iter(range(MAX_EVALUATIONS))
+
+    def slopes(t: float, x: np.ndarray, first: float, last: float) -> np.ndarray:
+        values = dict(zip(names, x, strict=False), t=min(max(t, first), last))
+        result = np.array(evaluate(values), dtype=float)
+        if next(budget, None) is None or not np.isfinite(result).all():
+            raise _unsolvable(problem, t)
+        return np.where(((x <= low) & (result < 0)) | ((x >= high) & (result > 0)), 0.0, result)
+
+    return slopes
+
+
+def _unsolvable(problem: Problem, time: float) -> ProblemError:
+    return ProblemError(
+        f"{problem.source}: truth: the ODE cannot be solved past t = {time:g}. "
+        "Check that the states stay finite and the rates defined."
+    )

@@ -1,0 +1,147 @@
+"""The ensemble Kalman filter on states and parameters together, in its serial square-root form.
+
+A Kalman update cannot learn a drift, which changes only the spread of a forecast and not its mean.
+So for a learned drift the members are split into ensembles, each with a drift of its own and
+weighted by its likelihood.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.cloud import CloudFilter
+from pftvp.methods.model import Model
+from pftvp.methods.walks import Walk, keep_in_bounds
+from pftvp.numerics.designs import spread_points
+from pftvp.numerics.families import condition_on
+
+_ENSEMBLES_PER_DRIFT = 12
+_FEWEST_MEMBERS = 80
+
+
+@dataclass(frozen=True)
+class EnsembleKalman(Method):
+    shared_drift: bool = False
+
+    learns: ClassVar = ("drift",)
+
+    def run(self, task: Task) -> Track:
+        with np.errstate(all="ignore"):
+            return EnsembleFilter(task, self.shared_drift).run()
+
+
+class EnsembleFilter(CloudFilter):
+    def __init__(self, task: Task, shared_drift: bool) -> None:
+        model = Model(task.problem, task.schedule, task.threads)
+        walk = Walk(model, task.seed, shared_drift)
+        super().__init__(task, model, walk, extra=0, carry_extra=False)
+        drifts, size = len(walk.drift_names), task.particles
+        count = min(_ENSEMBLES_PER_DRIFT * drifts, max(size // _FEWEST_MEMBERS, min(size // 10, 5)))
+        self._groups = max(count, 1)
+        self._members = size // self._groups
+        self._used = self._groups * self._members
+        low, high = walk.ranges.T[:, :, None]
+        low = np.maximum(low, high / 300)
+        grid = low * (high / low) ** spread_points(drifts, self._groups)
+        self.cloud.values[walk.drifts] = grid[:, np.arange(size) // self._members % self._groups]
+        self.cloud.weights.log[self._used :] = -np.inf
+        self.cloud.weights.update()
+        parameters = zip(model.parameter_rows, task.problem.parameters, strict=True)
+        self._log_rows = [row for row, parameter in parameters if parameter.log]
+        self._log_columns = [model.variable_rows.index(row) for row in self._log_rows]
+        self._bounds = np.array([variable.bounds for variable in task.problem.variables]).T[
+            ..., None
+        ]
+
+    def step(self, leg: int) -> tuple[float, ...]:
+        values, weights = self.cloud.values, self.cloud.weights
+        health = np.zeros(len(weights.log))
+        self.model.advance(values, health, leg)
+        self.walk.move(values, leg)
+        expected = self.model.expect(values, leg)
+        readings = self.schedule.readings_at(leg)
+        sound = np.isfinite(expected[[k for k, _, _ in readings]]).all(axis=0) & (health == 0)
+        before = weights.log_mean
+        failed = self._replace_failures(sound, expected, leg)
+        if readings:
+            self._assimilate(expected, readings, leg)
+        if readings or failed:
+            self.require_survivors(weights.update(), leg)
+        return np.nan, weights.ess, weights.log_mean - before if readings else 0.0, failed
+
+    def _split(self, rows: np.ndarray) -> np.ndarray:
+        return rows[..., : self._used].reshape(*rows.shape[:-1], self._groups, self._members)
+
+    def _replace_failures(self, sound: np.ndarray, expected: np.ndarray, leg: int) -> int:
+        """A member that failed becomes a copy of a sound one. An ensemble with none is dropped."""
+        log_weights = self.cloud.weights.log
+        failed = int(np.count_nonzero(~sound & (log_weights > -np.inf)))
+        if failed:
+            sources = np.arange(len(sound))
+            for members, good in zip(self._split(sources), self._split(sound), strict=True):
+                log_weights[members] += np.log(good.mean() if good.sum() > 1 else 0.0)
+                if good.any():
+                    members[~good] = np.resize(members[good], np.count_nonzero(~good))
+            self.cloud.values[:], expected[:] = self.cloud.values[:, sources], expected[:, sources]
+            self._copy_the_past(sources, leg)
+        return failed
+
+    def _copy_the_past(self, sources: np.ndarray, leg: int) -> None:
+        self.require_survivors(self.cloud.weights.update(), leg)
+        self.tell_smoother(lambda past: past[:, sources])
+
+    def _assimilate(
+        self, expected: np.ndarray, readings: list[tuple[int, int, float]], leg: int
+    ) -> None:
+        weights, forecasts = self.cloud.weights, self._split(expected)
+        self._predict(forecasts, leg)
+        updates = []
+        outcome = np.empty((3, self._groups))
+        for observation, _, reading in readings:
+            family, sd, df = self.model.kinds[observation]
+            mean = forecasts[observation].mean(axis=1)
+            deviations = forecasts[observation] - mean[:, None]
+            variance = np.square(deviations).sum(axis=1) / (self._members - 1)
+            sds = np.full(self._groups, sd)
+            condition_on(reading, int(family), df, mean, variance, sds, outcome)
+            density, pull, shrink = outcome[:, :, None]
+            # Times a variable's covariance with the forecast, this is the move of each member.
+            kept = np.sqrt(np.maximum(1 - variance[:, None] * shrink, 0.0))
+            updates.append(
+                (deviations / (self._members - 1), pull - shrink / (1 + kept) * deviations)
+            )
+            _regress(forecasts, *updates[-1])
+            self._split(weights.log)[:] += density
+
+        def update(rows: np.ndarray, log_rows: list[int]) -> None:
+            rows[log_rows] = np.log(rows[log_rows])
+            for deviations, moves in updates:
+                _regress(self._split(rows), deviations, moves)
+            rows[log_rows] = np.exp(rows[log_rows])
+
+        def carry(past: np.ndarray) -> np.ndarray:
+            past = past.copy()
+            update(past[:-1], self._log_columns)
+            np.clip(past[:-1], *self._bounds, out=past[:-1])
+            return past
+
+        update(self.cloud.values[: self.model.rows], self._log_rows)
+        keep_in_bounds(self.model, self.cloud.values)
+        finite = self._split(np.isfinite(self.cloud.values).all(axis=0)).all(axis=1)
+        self._split(weights.log)[~finite] = -np.inf
+        if self.smoother:
+            self.require_survivors(weights.update(), leg)
+            self.tell_smoother(carry)
+
+    def _predict(self, forecasts: np.ndarray, leg: int) -> None:
+        shares = self._split(self.cloud.weights.normalised()).sum(axis=1)
+        forecasts, shares = forecasts[:, shares > 0], shares[shares > 0]
+        mean = forecasts.mean(axis=2) @ shares
+        self.predicted[leg, :, 0] = mean
+        self.predicted[leg, :, 1] = np.square(forecasts - mean[:, None, None]).mean(axis=2) @ shares
+
+
+def _regress(rows: np.ndarray, deviations: np.ndarray, moves: np.ndarray) -> None:
+    rows += np.einsum("rgm,gm->rg", rows - rows[..., :1], deviations)[..., None] * moves

@@ -1,0 +1,104 @@
+"""A problem's compiled equations, tied to a schedule: moving particles, and scoring them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pftvp.data.schedule import Schedule
+from pftvp.errors import SettingsError
+from pftvp.numerics import blocks, families, likelihood
+from pftvp.numerics.jit import LANES
+from pftvp.numerics.solvers.advance import advance, workspace_size
+from pftvp.numerics.solvers.tableaus import SCHEMES
+from pftvp.problem import Problem
+from pftvp.problem.compiled import equations_of
+
+MAX_SOLVER_STEPS = 20_000_000
+
+
+class Model:
+    """Works on arrays whose rows are those of `Equations`, and then the solver's history.
+
+    Without `memory`, a multistep solver starts afresh on every leg.
+    """
+
+    def __init__(
+        self, problem: Problem, schedule: Schedule, threads: int = 1, *,
+        ramps: bool = False, memory: bool = True,
+    ) -> None:  # fmt: skip
+        self.problem, self.schedule, self.threads = problem, schedule, threads
+        self.equations = equations = equations_of(problem, schedule.slots, ramps)
+        self.size, self.inputs = equations.size, equations.inputs
+        self._scheme = SCHEMES[problem.solver]
+        depth = len(self._scheme.history)
+        self.rows = self.inputs + depth * self.size
+        self.parameter_rows = range(self.size, self.size + len(problem.parameters))
+        self.variable_rows = [*range(len(problem.states)), *self.parameter_rows]
+        self.legs = _leg_table(
+            schedule, problem.step if self.size else None, depth if memory else 0
+        )
+        self.kinds = np.array(
+            [
+                (families.CODES[o.family], o.sd if isinstance(o.sd, float) else np.nan, o.df)
+                for o in problem.observations
+            ]
+        )
+        bounded = [(k, *s.bounds) for k, s in enumerate(problem.states) if _is_bounded(s.bounds)]
+        self._bounds = np.array(bounded, dtype=float).reshape(-1, 3)
+        room = workspace_size(self.size, self.inputs, depth) + equations.channels * LANES
+        self.work = blocks.aligned(threads, room)
+        self._advance = advance.on(threads)
+
+    @cached_property
+    def _solver(self) -> tuple[np.ndarray, ...]:
+        scheme, equations = self._scheme, self.equations
+        rates = equations.rates if scheme.needs_rates else blocks.UNUSED_ROUTINE
+        newton = equations.newton if scheme.implicit else blocks.UNUSED_ROUTINE
+        return rates, newton, scheme.as_array(), self._bounds
+
+    def advance(self, values: np.ndarray, log_weights: np.ndarray, leg: int) -> int:
+        """Solve the leg in place. Particles that fail get weight zero, and are counted."""
+        if not self.size:
+            return 0
+        for slot in self.schedule.openings.get(leg, ()):
+            values[len(self.problem.states) + slot] = 0.0
+        return self._advance(
+            values, log_weights, self.size, self.inputs, *self._solver, self.legs, leg, self.work
+        )
+
+    def expect(self, values: np.ndarray, leg: int, out: np.ndarray | None = None) -> np.ndarray:
+        """What each particle expects of each observation, as a logarithm where it is lognormal."""
+        if out is None:
+            out = np.empty((len(self.kinds), values.shape[1]))
+        likelihood.expect(
+            values, self.inputs, self.equations.observed_rows, self.equations.observe,
+            self.legs[leg], self.kinds, self.schedule.index[leg], self.work[0], out,
+        )  # fmt: skip
+        return out
+
+
+def _is_bounded(bounds: tuple[float, float]) -> bool:
+    return bounds != (-np.inf, np.inf)
+
+
+def _leg_table(schedule: Schedule, longest_step: float | None, depth: int) -> np.ndarray:
+    lengths = schedule.end - schedule.start
+    steps = np.ceil(lengths / longest_step * (1 - 1e-9)) if longest_step else np.sign(lengths)
+    if steps.sum() > MAX_SOLVER_STEPS:
+        raise SettingsError(
+            f"solver.step: {longest_step:g} would take {steps.sum():.3g} steps, and the limit is "
+            f"{MAX_SOLVER_STEPS:,}. Use a longer step, with an implicit solver if the model is stiff."
+        )
+    table = np.zeros((len(lengths), blocks.FIRST_INPUT + schedule.inputs.shape[1]))
+    step = lengths / np.maximum(steps, 1)
+    if depth:
+        # The history is good for as many steps as were taken since the step last changed.
+        before = np.cumsum(steps) - steps
+        changed = np.abs(np.diff(step, prepend=0.0)) > 1e-7 * step
+        table[:, blocks.HISTORY] = np.minimum(
+            before - np.maximum.accumulate(before * changed), depth
+        )
+    table[:, blocks.STEP], table[:, blocks.STEPS] = step, steps
+    table[:, blocks.START], table[:, blocks.END] = schedule.start, schedule.end
+    table[:, blocks.FIRST_INPUT :] = schedule.inputs
+    return table

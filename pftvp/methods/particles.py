@@ -1,0 +1,57 @@
+"""What the particle filters share: scoring particles, and resampling them."""
+
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from pftvp.methods.base import Task
+from pftvp.methods.cloud import Cloud, CloudFilter
+from pftvp.methods.walks import Constants, Walk
+from pftvp.numerics.jit import count_chunks
+from pftvp.numerics.likelihood import log_likelihood
+from pftvp.numerics.random import RESAMPLING_STREAM, STREAMS_PER_LEG
+from pftvp.numerics.resampling import RESAMPLERS
+from pftvp.numerics.weights import Weights
+
+Resampling = Literal["multinomial", "systematic", "stratified", "residual"]
+# Below a third, the kernel's shrinkage would be negative.
+Discount = Annotated[float, Field(ge=1 / 3, le=1)]
+
+
+class ParticleFilter(CloudFilter):
+    """The extra rows hold what each particle expected of each observation, and then `spare`."""
+
+    def __init__(
+        self, task: Task, walk: Walk, resampling: str, discount: float, spare: int = 0
+    ) -> None:
+        model = walk.model
+        super().__init__(task, model, walk, len(model.kinds) + spare, carry_extra=spare > 0)
+        self.resampler = RESAMPLERS[resampling](task.particles, walk.key, task.threads)
+        self._constants = Constants(model, task.seed, discount)
+        self._sums = np.empty((count_chunks(task.particles), len(model.kinds), 4))
+        self._log_likelihood = log_likelihood.on(task.threads)
+        self._observing = model.equations.observed_rows, model.equations.observe, model.legs
+        self._readings = model.kinds, self.schedule.index, self.schedule.readings
+
+    def log_likelihood(
+        self, cloud: Cloud, leg: int, out: np.ndarray, reports: np.ndarray
+    ) -> np.ndarray:
+        self._log_likelihood(
+            cloud.values, cloud.weights.linear, self.model.inputs, self.first_extra,
+            *self._observing, leg, *self._readings, self.model.work, self._sums, reports, out,
+        )  # fmt: skip
+        return out
+
+    def resample(self, weights: Weights, leg: int) -> np.ndarray:
+        self.require_survivors(weights, leg)
+        return self.resampler(weights, leg * STREAMS_PER_LEG + RESAMPLING_STREAM)
+
+    def refresh_constants(self, cloud: Cloud, leg: int) -> None:
+        if self._constants.rows:
+            self._constants.refresh(cloud.values, cloud.weights.linear, leg)
+
+    def pass_on_ancestors(self) -> None:
+        if self.smoother:
+            ancestors = self.resampler.ancestors.astype(np.intp)
+            self.tell_smoother(lambda past: past.take(ancestors, axis=1))

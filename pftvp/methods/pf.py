@@ -1,0 +1,31 @@
+"""The paper's filter for states alone. It is the one method that is given the true θ(t)."""
+
+from dataclasses import dataclass
+
+from pftvp.errors import SettingsError
+from pftvp.methods.auxiliary import AuxiliaryFilter
+from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.model import Model
+from pftvp.methods.particles import Resampling
+from pftvp.methods.walks import Walk
+from pftvp.problem import Problem
+
+
+@dataclass(frozen=True)
+class StatesOnly(Method):
+    resampling: Resampling = "multinomial"
+
+    def adapt(self, problem: Problem) -> Problem:
+        if problem.truth:
+            problem = problem.given(problem.truth.parameters)
+        unknown = [p.name for p in problem.parameters if p.drift != 0 or not p.prior.is_known]
+        if unknown or not problem.states:
+            raise SettingsError(
+                f"{problem.source}: parameters: pf estimates states alone. Make each parameter an "
+                "input, or use pf-tvp, pf-tvp-plus or adaptive."
+            )
+        return super().adapt(problem)
+
+    def run(self, task: Task) -> Track:
+        walk = Walk(Model(task.problem, task.schedule, task.threads), task.seed)
+        return AuxiliaryFilter(task, walk, self.resampling, discount=1.0).run()

@@ -1,0 +1,21 @@
+"""PF-TVP: the paper's filter with a fixed drift."""
+
+from dataclasses import dataclass
+
+from pftvp.methods.auxiliary import AuxiliaryFilter
+from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.model import Model
+from pftvp.methods.particles import Discount, Resampling
+from pftvp.methods.walks import Walk
+
+
+@dataclass(frozen=True)
+class FixedDrift(Method):
+    """`discount` matters only for unknown constants."""
+
+    resampling: Resampling = "multinomial"
+    discount: Discount = 0.96
+
+    def run(self, task: Task) -> Track:
+        walk = Walk(Model(task.problem, task.schedule, task.threads), task.seed)
+        return AuxiliaryFilter(task, walk, self.resampling, self.discount).run()

@@ -1,0 +1,24 @@
+"""PF-TVP+: the paper's filter that learns the drift."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from pftvp.methods.auxiliary import AuxiliaryFilter
+from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.model import Model
+from pftvp.methods.particles import Discount, Resampling
+from pftvp.methods.walks import LearningWalk
+
+
+@dataclass(frozen=True)
+class LearnedDrift(Method):
+    resampling: Resampling = "multinomial"
+    discount: Discount = 0.96
+    shared_drift: bool = False
+
+    learns: ClassVar = ("drift",)
+
+    def run(self, task: Task) -> Track:
+        model = Model(task.problem, task.schedule, task.threads)
+        walk = LearningWalk(model, task.seed, self.shared_drift, self.discount)
+        return AuxiliaryFilter(task, walk, self.resampling, self.discount).run()

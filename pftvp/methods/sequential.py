@@ -1,0 +1,91 @@
+"""The loop that every filter shares: step, report, stop for a checkpoint, forecast."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from pftvp.errors import FitError
+from pftvp.methods.base import STATISTICS, Summary, Task, Track, check_memory
+
+
+class Filter(ABC):
+    """`step` returns a number for each of `diagnostics`, and fills in `predicted` for its leg."""
+
+    diagnostics: tuple[str, ...] = ("retention", "ess", "log_likelihood", "failed")
+
+    def __init__(self, task: Task, variables: tuple[str, ...]) -> None:
+        self.task, self.schedule, self.variables = task, task.schedule, variables
+        shape = len(self.schedule.times), len(variables), len(STATISTICS)
+        check_memory(4 * np.prod(shape, dtype=float), "rows")
+        self.summaries = np.full(shape, np.nan)
+        self.predicted = np.full(self.schedule.index.shape, np.nan)
+        self._log = np.zeros((len(self.schedule.end), len(self.diagnostics)))
+
+    @abstractmethod
+    def step(self, leg: int) -> tuple[float, ...]: ...
+
+    @abstractmethod
+    def report(self, row: int) -> None:
+        """Fill in `summaries[row]`."""
+
+    @abstractmethod
+    def state(self) -> dict[str, np.ndarray]:
+        """All that later steps depend on."""
+
+    @abstractmethod
+    def restore(self, state: dict[str, np.ndarray], legs: int) -> None: ...
+
+    @abstractmethod
+    def conclude(self, track: Track) -> None:
+        """Add what is known once the data are used up, such as the smoothed estimates."""
+
+    def run(self) -> Track:
+        schedule = self.schedule
+        legs, rows = schedule.data_legs, schedule.data_rows
+        self._pass(self._resume(), legs)
+        records = {
+            "summaries": self.summaries[:rows],
+            "predicted": self.predicted[:legs],
+            "log": self._log[:legs],
+        }
+        ends = schedule.row_legs[:rows]
+        diagnostics = dict(zip(self.diagnostics, self._log[ends].T, strict=True))
+        failed = self._log[:legs, self.diagnostics.index("failed")]
+        diagnostics["failed"] = np.diff(failed.cumsum()[ends], prepend=0).astype(int)
+        track = Track({"filtered": Summary(self.variables, self.summaries[:rows])}, diagnostics)
+        track.checkpoint = self.state() | records
+        self.conclude(track)
+        track.predicted = self.predicted[ends]
+        if legs < len(schedule.end):
+            track.checkpoint = {name: array.copy() for name, array in track.checkpoint.items()}
+            self._pass(legs, len(schedule.end))
+            track.estimates["forecast"] = Summary(self.variables, self.summaries[rows:])
+        return track
+
+    def _pass(self, first: int, last: int) -> None:
+        monitor, log = self.task.monitor, self._log
+        for leg, row in enumerate(self.schedule.rows[first:last].tolist(), start=first):
+            log[leg] = self.step(leg)
+            if row >= 0:
+                self.report(row)
+            if monitor:
+                monitor(leg + 1, len(log))
+
+    def _resume(self) -> int:
+        if self.task.checkpoint is None:
+            return 0
+        saved = dict(self.task.checkpoint)
+        legs = len(saved["log"])
+        for name, records in (
+            ("summaries", self.summaries), ("predicted", self.predicted), ("log", self._log),
+        ):  # fmt: skip
+            records[: len(saved[name])] = saved[name]
+        self.restore(saved, legs)
+        return legs
+
+    def breakdown(self, leg: int, what: str) -> FitError:
+        return FitError(
+            f"at time {self.schedule.label(leg)}, {what}. Either the model blew up or left the "
+            "range where it is defined, or it cannot give this reading. Try a shorter solver.step "
+            "or an implicit solver, `bounds` or `walk: log` to keep values in range, or wider priors."
+        )

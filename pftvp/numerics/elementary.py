@@ -1,0 +1,73 @@
+"""exp and log in plain arithmetic, since a call into the C library stops a loop vectorising."""
+
+import math
+
+import numpy as np
+from numba import uint64
+
+from pftvp.numerics.jit import bits_of, from_bits, inline
+
+# ln 2 in two parts, the first short enough that its product with an exponent is exact.
+_LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)
+_LN2_LOW = -4.2009150726810846e-11
+# Adding this leaves the nearest whole number in a float's lowest bits.
+_ROUNDER = 1.5 * 2.0**52
+_EXP_SERIES = np.array([1 / math.factorial(n) for n in range(13, -1, -1)])
+_ATANH_SERIES = np.array([2 / n for n in range(21, 0, -2)])
+
+
+@inline
+def polynomial(coefficients: np.ndarray, x: float) -> float:
+    value = coefficients[0]
+    for k in range(1, len(coefficients)):
+        value = value * x + coefficients[k]
+    return value
+
+
+@inline
+def exp(x: float) -> float:
+    """Zero below 1e-307, where arithmetic would slow down."""
+    safe = 0.0 if x < -707.0 else x
+    shifted = safe * (1 / math.log(2)) + _ROUNDER
+    exponent = shifted - _ROUNDER
+    rest = safe - exponent * _LN2_HIGH - exponent * _LN2_LOW
+    half_power = from_bits((bits_of(shifted) + uint64(1022)) << uint64(52))
+    value = 2.0 * polynomial(_EXP_SERIES, rest) * half_power
+    value = math.inf if x > 709.782712893384 else value
+    return 0.0 if x < -707.0 else value
+
+
+@inline
+def log_of_positive(x: float) -> float:
+    """For finite x above 1e-307."""
+    biased = (bits_of(x) + (bits_of(1.0) - bits_of(math.sqrt(0.5)))) >> uint64(52)
+    mantissa = from_bits(bits_of(x) - (biased << uint64(52)) + bits_of(1.0))
+    exponent = from_bits(biased | bits_of(2.0**52)) - (2.0**52 + 1023)
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    return exponent * math.log(2) + ratio * polynomial(_ATANH_SERIES, ratio * ratio)
+
+
+@inline
+def log(x: float) -> float:
+    tiny = x < 1e-300
+    value = log_of_positive(x * 2.0**100 if tiny else x) - (100 * math.log(2) if tiny else 0.0)
+    value = value if x < math.inf else x
+    value = -math.inf if x == 0.0 else value
+    return math.nan if x < 0.0 else value
+
+
+@inline
+def minimum(a: float, b: float) -> float:
+    """NaN if either is."""
+    return a if (a < b) | (a != a) else b
+
+
+@inline
+def maximum(a: float, b: float) -> float:
+    """NaN if either is."""
+    return a if (a > b) | (a != a) else b
+
+
+@inline
+def where(test: bool, yes: float, no: float) -> float:
+    return yes if test else no

@@ -1,0 +1,1 @@
+"""ODE solvers that move many particles at once."""

@@ -1,0 +1,90 @@
+"""Particle weights, kept as logarithms."""
+
+import math
+
+import numpy as np
+from numba import prange
+
+from pftvp.numerics.elementary import exp
+from pftvp.numerics.jit import Threaded, chunk_of, count_chunks, larger, loop
+
+
+class Weights:
+    """`log` is the record. `linear` is exp(log - peak), and is not normalised."""
+
+    def __init__(self, size: int, threads: int = 1) -> None:
+        self.log, self.linear = np.empty(size), np.empty(size)
+        # Running totals of `linear` at the edges of the chunks.
+        self.cumulative = np.empty(count_chunks(size) + 1)
+        self._spare = np.empty(count_chunks(size))
+        self._weigh = _weigh.on(threads)
+        self.reset()
+
+    def reset(self) -> "Weights":
+        self.log[:] = 0.0
+        return self.update()
+
+    def update(self) -> "Weights":
+        """Catch up with a change to `log`. NaN counts as weight zero."""
+        return self._combine(self.log, 0.0)
+
+    def times(self, log_factor: np.ndarray) -> "Weights":
+        return self._combine(log_factor, 1.0)
+
+    def over(self, log_divisor: np.ndarray) -> "Weights":
+        return self._combine(log_divisor, -1.0)
+
+    def _combine(self, other: np.ndarray, sign: float) -> "Weights":
+        self.log_mean, self.ess = self._weigh(
+            self.log, other, sign, self.linear, self.cumulative, self._spare
+        )
+        return self
+
+    def normalised(self) -> np.ndarray:
+        return self.linear / self.cumulative[-1]
+
+
+@loop
+def _add_and_find_peak(log: np.ndarray, other: np.ndarray, sign: float) -> float:
+    if sign != 0:
+        for i in range(len(log)):
+            log[i] += sign * other[i]
+    peak = -math.inf
+    for i in range(len(log)):
+        peak = larger(peak, log[i] if log[i] < math.inf else -math.inf)
+    return peak
+
+
+@loop
+def _exponentiate(log: np.ndarray, peak: float, linear: np.ndarray) -> tuple[float, float]:
+    total = squares = 0.0
+    for i in range(len(log)):
+        # Far above underflow, so that products with a weight stay quick.
+        weight = exp(log[i] - peak) if (log[i] > peak - 300) & (log[i] <= peak) else 0.0
+        linear[i] = weight
+        total += weight
+        squares += weight * weight
+    return total, squares
+
+
+@Threaded
+def _weigh(
+    log: np.ndarray, other: np.ndarray, sign: float, linear: np.ndarray,
+    cumulative: np.ndarray, spare: np.ndarray,
+) -> tuple[float, float]:  # fmt: skip
+    """The log of the mean weight, and the effective sample size (0 if every weight is zero)."""
+    for chunk in prange(len(spare)):
+        spare[chunk] = _add_and_find_peak(log[chunk_of(chunk)], other[chunk_of(chunk)], sign)
+    peak = -math.inf
+    for k in range(len(spare)):
+        peak = max(peak, spare[k])
+    for chunk in prange(len(spare)):
+        total, square = _exponentiate(log[chunk_of(chunk)], peak, linear[chunk_of(chunk)])
+        cumulative[chunk + 1], spare[chunk] = total, square
+    cumulative[0] = squares = 0.0
+    for k in range(len(spare)):
+        cumulative[k + 1] += cumulative[k]
+        squares += spare[k]
+    if squares == 0:
+        return -math.inf, 0.0
+    return peak + math.log(cumulative[-1] / len(log)), cumulative[-1] ** 2 / squares

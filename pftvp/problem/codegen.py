@@ -1,0 +1,116 @@
+"""From checked graphs to Numba routines. Only our own names and no user text reach the source."""
+
+import hashlib
+import sys
+from collections.abc import Mapping
+from functools import cache
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from pftvp.files import write_text
+from pftvp.numerics.blocks import ROUTINE
+from pftvp.numerics.cache import cache_folder
+from pftvp.numerics.jit import LANES, callback
+from pftvp.problem.graph import ONE, Node, apply, in_order, number
+
+_HEAD = """import numpy as np
+
+from pftvp.numerics.elementary import exp, log, maximum, minimum, where
+
+
+def routine(elapsed, gain, leg, numbers, block):
+"""
+_SPELLING = {
+    **{op: f"{{0}} {op} {{1}}" for op in "+-*/"},
+    **{op: f"where({{0}} {op} {{1}}, 1.0, 0.0)" for op in ("<", "<=", "==", "!=")},
+    **{op: f"np.{op}({{0}})" for op in ("sqrt", "abs", "sin", "cos", "tan", "tanh", "floor")},
+    "^": "{0} ** {1}",
+    "exp": "exp({0})",
+    "log": "log({0})",
+    "min": "minimum({0}, {1})",
+    "max": "maximum({0}, {1})",
+    "where": "where({0} != 0.0, {1}, {2})",
+}
+
+
+def compile_routine(
+    outputs: Mapping[int, Node], rows: Mapping[str, int], scalars: Mapping[str, str]
+) -> np.ndarray:
+    """A routine that writes `outputs` to their rows of a block.
+
+    A symbol is read from its row in `rows`, or is the source text in `scalars`.
+    """
+    source, numbers = write_source(outputs, rows, scalars)
+    return np.array([_compiled(source).address, *numbers], dtype=float)
+
+
+def write_source(
+    outputs: Mapping[int, Node], rows: Mapping[str, int], scalars: Mapping[str, str]
+) -> tuple[str, list[float]]:
+    """Numbers stay out of the source, so that a changed constant needs no new compile."""
+    roots = _cheapened(list(outputs.values()), rows)
+    numbers: list[float] = []
+    names: dict[Node, str] = {}
+    varying: set[Node] = set()
+    before, inside = [], []
+    for node in in_order(roots):
+        if node.op == "number":
+            numbers.append(node.value)
+            text = f"numbers[{len(numbers)}]"
+        elif node.op == "symbol":
+            row = rows.get(node.value)
+            text = scalars[node.value] if row is None else f"block[{row * LANES} + i]"
+        else:
+            text = _SPELLING[node.op].format(*(names[arg] for arg in node.args))
+        if node.value in rows or not varying.isdisjoint(node.args):
+            varying.add(node)
+        names[node] = f"v{len(names)}"
+        (inside if node in varying else before).append(f"{names[node]} = {text}")
+    inside += [
+        f"block[{row * LANES} + i] = {names[root]}"
+        for row, root in zip(outputs, roots, strict=True)
+    ]
+    lines = [*before, f"for i in range({LANES}):", *(f"    {line}" for line in inside)]
+    return _HEAD + "".join(f"    {line}\n" for line in lines), numbers
+
+
+def _cheapened(roots: list[Node], rows: Mapping[str, int]) -> list[Node]:
+    """Products in place of small powers, and of dividing every particle by the same number."""
+    new: dict[Node, Node] = {}
+    varying: set[Node] = set()
+    for node in in_order(roots):
+        if node.value in rows or not varying.isdisjoint(node.args):
+            varying.add(node)
+        args = [new[arg] for arg in node.args]
+        if node.op == "/" and node in varying and node.args[1] not in varying:
+            new[node] = args[0] * (ONE / args[1])
+        elif node.op == "^" and args[1].op == "number" and args[1].value in _SMALL_POWERS:
+            new[node] = _power(args[0], args[1].value)
+        else:
+            new[node] = apply(node.op, *args) if args else node
+    return [new[root] for root in roots]
+
+
+_SMALL_POWERS = frozenset(k / 2 for k in range(-16, 17))
+
+
+def _power(base: Node, exponent: float) -> Node:
+    if exponent < 0:
+        return ONE / _power(base, -exponent)
+    if exponent < 1:
+        return apply("sqrt", base) if exponent else number(1)
+    return base * _power(base, exponent - 1)
+
+
+@cache
+def _compiled(source: str) -> Any:
+    name = f"pftvp_model_{hashlib.sha256(source.encode()).hexdigest()[:24]}"
+    # Numba caches only what it finds in a file.
+    path = cache_folder() / f"{name}.py"
+    if not path.exists():
+        write_text(path, source)
+    module = sys.modules[name] = ModuleType(name)
+    exec(compile(source, path, "exec"), module.__dict__)
+    return callback(module.routine, ROUTINE)

@@ -1,0 +1,111 @@
+"""A problem's equations as compiled routines, laid out for the solvers."""
+
+from collections.abc import Iterable
+from functools import cached_property, lru_cache, reduce
+
+import numpy as np
+
+from pftvp.numerics.blocks import END, FIRST_INPUT, START
+from pftvp.numerics.solvers.system import NEWTON_TOLERANCE
+from pftvp.problem.calculus import is_linear, newton_correction
+from pftvp.problem.codegen import compile_routine
+from pftvp.problem.definition import Problem
+from pftvp.problem.graph import ZERO, Node, apply, clipped, number, substitute, symbol, symbols_in
+from pftvp.problem.schema import Range
+
+# A space cannot be part of a user's name.
+_ELAPSED, _GAIN = symbol(" elapsed"), symbol(" gain")
+
+
+class Equations:
+    """Rows: the states, the running totals, the parameters and, with `ramps`, their slopes.
+
+    Without `ramps` a parameter is constant along a leg, and on its natural scale. With them it is
+    on the scale of its walk, and changes at its slope.
+    """
+
+    def __init__(
+        self,
+        states: tuple[tuple[str, Node, Range], ...],
+        parameters: tuple[tuple[str, bool, Range], ...],
+        inputs: tuple[str, ...],
+        observations: tuple[tuple[Node, int], ...],
+        ramps: bool,
+    ) -> None:
+        self._names = [name for name, _, _ in states]
+        self._rates = [rate for _, rate, _ in states]
+        self._channels = []
+        for mean, slots in observations:
+            totals = [f" total {len(self._names) + k}" for k in range(slots)]
+            self._channels += [symbol(total) for total in totals] or [mean]
+            self._names += totals
+            self._rates += [mean] * slots
+        self.size, self.channels = len(self._names), len(self._channels)
+        self._names += [name for name, _, _ in parameters]
+        self._names += [f" slope {name}" for name, _, _ in parameters if ramps]
+        self.inputs = len(self._names)
+        self._rows = {name: row for row, name in enumerate(self._names)}
+
+        seen = {name: clipped(symbol(name), *bounds) for name, _, bounds in states}
+        along, at_end = dict(seen), dict(seen)
+        for name, log, bounds in parameters if ramps else ():
+            level = symbol(name)
+            ramp = level + symbol(f" slope {name}") * _ELAPSED
+            for meanings, value in ((along, ramp), (at_end, level)):
+                meanings[name] = clipped(apply("exp", value) if log else value, *bounds)
+        self._rates = substitute(self._rates, along)
+        self._channels = substitute(self._channels, at_end)
+
+        self._along = {"t": f"leg[{START}] + elapsed", " elapsed": "elapsed", " gain": "gain"}
+        self._at_end = {"t": f"leg[{END}]"}
+        for k, name in enumerate(inputs):
+            column = FIRST_INPUT + 3 * k
+            self._along[name] = f"leg[{column}] + leg[{column + 1}] * elapsed"
+            self._at_end[name] = f"leg[{column + 2}]"
+
+    def _after_inputs(self, nodes: Iterable[Node]) -> dict[int, Node]:
+        return dict(enumerate(nodes, start=self.inputs))
+
+    @cached_property
+    def rates(self) -> np.ndarray:
+        return compile_routine(self._after_inputs(self._rates), self._rows, self._along)
+
+    @cached_property
+    def newton(self) -> np.ndarray:
+        """One Newton step in place. The row after the targets turns positive if more are needed."""
+        states = [symbol(name) for name in self._names[: self.size]]
+        targets = [symbol(f" target {k}") for k in range(self.size)]
+        corrections = newton_correction(self._rates, states, targets, _GAIN)
+        outputs = {row: states[row] - correction for row, correction in enumerate(corrections)}
+        excesses = (
+            apply("abs", change) - number(NEWTON_TOLERANCE) * (apply("abs", x) + apply("abs", c))
+            for change, x, c in zip(corrections, outputs.values(), targets, strict=True)
+        )
+        worst = reduce(lambda a, b: apply("max", a, b), excesses)
+        outputs[self.inputs + self.size] = ZERO if is_linear(self._rates, states) else worst
+        rows = self._rows | {c.value: row for row, c in self._after_inputs(targets).items()}
+        return compile_routine(outputs, rows, self._along)
+
+    @cached_property
+    def observe(self) -> np.ndarray:
+        """A channel for each observation, or for each of its running totals."""
+        return compile_routine(self._after_inputs(self._channels), self._rows, self._at_end)
+
+    @cached_property
+    def observed_rows(self) -> np.ndarray:
+        names = symbols_in(*self._channels)
+        return np.array([row for name, row in self._rows.items() if name in names], np.int64)
+
+
+_remembered = lru_cache(maxsize=64)(Equations)
+
+
+def equations_of(problem: Problem, slots: Iterable[int], ramps: bool = False) -> Equations:
+    """`slots` says how many running totals each observation needs at once."""
+    return _remembered(
+        tuple((s.name, s.rate, s.bounds) for s in problem.states),
+        tuple((p.name, p.log, p.bounds) for p in problem.parameters),
+        tuple(measured.name for measured in problem.inputs),
+        tuple(zip((o.mean for o in problem.observations), slots, strict=True)),
+        ramps,
+    )
