@@ -24,7 +24,7 @@ class Model:
 
     def __init__(
         self, problem: Problem, schedule: Schedule, threads: int = 1, *,
-        ramps: bool = False, memory: bool = True,
+        ramps: tuple[str, ...] | None = None, memory: bool = True,
     ) -> None:  # fmt: skip
         self.problem, self.schedule, self.threads = problem, schedule, threads
         self.equations = equations = equations_of(problem, schedule.slots, ramps)

@@ -18,10 +18,10 @@ _ELAPSED, _GAIN = symbol(" elapsed"), symbol(" gain")
 
 
 class Equations:
-    """Rows: the states, the running totals, the parameters and, with `ramps`, their slopes.
+    """Rows: the states, the running totals, the parameters, and slopes of those in `ramps`.
 
-    Without `ramps` a parameter is constant along a leg, and on its natural scale. With them it is
-    on the scale of its walk, and changes at its slope.
+    If `ramps` is None, parameters are on their natural scale. Otherwise they are on the scale of
+    their walks, and those named change along a leg at their slope.
     """
 
     def __init__(
@@ -30,7 +30,7 @@ class Equations:
         parameters: tuple[tuple[str, bool, Range], ...],
         inputs: tuple[str, ...],
         observations: tuple[tuple[Node, int], ...],
-        ramps: bool,
+        ramps: tuple[str, ...] | None,
     ) -> None:
         self._names = [name for name, _, _ in states]
         self._rates = [rate for _, rate, _ in states]
@@ -42,15 +42,16 @@ class Equations:
             self._rates += [mean] * slots
         self.size, self.channels = len(self._names), len(self._channels)
         self._names += [name for name, _, _ in parameters]
-        self._names += [f" slope {name}" for name, _, _ in parameters if ramps]
+        self._names += [f" slope {name}" for name in ramps or ()]
         self.inputs = len(self._names)
         self._rows = {name: row for row, name in enumerate(self._names)}
 
         seen = {name: clipped(symbol(name), *bounds) for name, _, bounds in states}
         along, at_end = dict(seen), dict(seen)
-        for name, log, bounds in parameters if ramps else ():
+        for name, log, bounds in () if ramps is None else parameters:
             level = symbol(name)
-            ramp = level + symbol(f" slope {name}") * _ELAPSED
+            slope = symbol(f" slope {name}")
+            ramp = level + slope * _ELAPSED if slope.value in self._rows else level
             for meanings, value in ((along, ramp), (at_end, level)):
                 meanings[name] = clipped(apply("exp", value) if log else value, *bounds)
         self._rates = substitute(self._rates, along)
@@ -100,7 +101,9 @@ class Equations:
 _remembered = lru_cache(maxsize=64)(Equations)
 
 
-def equations_of(problem: Problem, slots: Iterable[int], ramps: bool = False) -> Equations:
+def equations_of(
+    problem: Problem, slots: Iterable[int], ramps: tuple[str, ...] | None = None
+) -> Equations:
     """`slots` says how many running totals each observation needs at once."""
     return _remembered(
         tuple((s.name, s.rate, s.bounds) for s in problem.states),

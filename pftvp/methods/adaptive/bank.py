@@ -1,0 +1,196 @@
+"""A bank of Gaussian filters, and its step."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from pftvp.methods.adaptive.members import Beliefs, Members, sd_limits
+from pftvp.methods.base import check_memory
+from pftvp.numerics.gaussian import hypotheses, linearise, motion, update
+from pftvp.numerics.packs import WIDTH, by_member, to_packs, zeros
+
+# A mean and a covariance at which to linearise.
+Guide = tuple[np.ndarray, np.ndarray]
+
+
+class Line:
+    """A function of some rows of the state, made linear for each member."""
+
+    def __init__(self, blocks: int, rows: np.ndarray, outputs: int, height: int) -> None:
+        self.rows, self.outputs = rows, outputs
+        count = len(rows)
+        self.centre, self.spread = zeros(blocks, count), zeros(blocks, count, count)
+        self.level, self.slope = zeros(blocks, height), zeros(blocks, height, count)
+        self.scatter, self.variance = zeros(blocks, outputs, outputs), zeros(blocks, outputs)
+
+
+class Bank:
+    """`arrays` is the whole state, in packs. The rest is room to work in."""
+
+    def __init__(self, members: Members, arrays: Mapping[str, np.ndarray]) -> None:
+        self.members, self.model, self.arrays = members, members.model, dict(arrays)
+        self.mean, self.cov, self.share = (arrays[name] for name in ("mean", "cov", "share"))
+        self.log_weight, self.sd = arrays["log_weight"].reshape(-1), arrays["sd"]
+        model, problem = self.model, members.problem
+        blocks, count, size, _ = self.mean.shape
+        observed, sensors = model.equations.observed_rows, len(model.kinds)
+        self.motion = Line(blocks, np.arange(size), model.size, size)
+        self.sight = Line(blocks, observed, sensors, sensors)
+        self._inputs = np.arange(model.inputs)
+        self._solved = _Points(model.rows, blocks, model.inputs)
+        self._seen = _Points(model.inputs, blocks, len(observed))
+        self._expected = zeros(sensors, blocks, 2 * len(observed) + 1)
+        self._health = np.zeros(self._solved.flat.shape[1])
+        self.jumping = zeros(blocks) + (count > 1)
+        self.gain, self.outcome = zeros(blocks, count, size), zeros(blocks, 3, count)
+        self._turns, self._room, self._forecasts = (
+            zeros(2),
+            zeros(2 * size + 2, size),
+            zeros(3, count),
+        )
+        self._floors = np.full(size, 1e-100)
+        free = members.free_rows
+        slopes = np.arange(model.inputs - len(free), model.inputs)
+        self._floors[free] = 1e-6 * members.scales
+        self._floors[slopes] = self._floors[free] / model.schedule.interval
+        self._spans = _spans(size, model.size, free, slopes)
+        self._sd_ranges = np.array([sd_limits(o.sd) for o in problem.observations])
+        self._limits = _limits(members)
+        self._before = np.empty_like(self.mean)
+        self._lengths = (model.schedule.end - model.schedule.start).tolist()
+
+    @classmethod
+    def start(cls, members: Members, beliefs: Beliefs, count: int) -> "Bank":
+        """With `count` hypotheses in each member."""
+        size = members.size
+        check_memory(len(beliefs.mean) * (3.0 * count + 12) * size**2)
+        mean = np.repeat(beliefs.mean[:, None], count, axis=1)
+        arrays = {
+            "mean": mean,
+            "cov": np.repeat(beliefs.variance[:, None, :, None] * np.eye(size), count, axis=1),
+            "share": np.tile(np.arange(count) == 0, (len(mean), 1)),
+            "log_weight": np.zeros(len(mean)),
+            "sd": beliefs.sd,
+            "traits": beliefs.traits,
+            "noise": beliefs.noise,
+            "jump_rate": beliefs.jump_rate,
+        }
+        return cls.of(members, arrays)
+
+    @classmethod
+    def of(cls, members: Members, arrays: Mapping[str, np.ndarray]) -> "Bank":
+        return cls(members, {name: to_packs(array) for name, array in arrays.items()})
+
+    def unpacked(self) -> dict[str, np.ndarray]:
+        return {name: by_member(array) for name, array in self.arrays.items()}
+
+    def step(self, leg: int) -> None:
+        self.predict(leg)
+        if readings := self.model.schedule.readings_at(leg):
+            self.look(leg)
+            for observation, _, reading in readings:
+                self.assimilate(observation, reading)
+        self.restrain()
+
+    def predict(self, leg: int, guide: Guide | None = None) -> None:
+        model, line, arrays, length = self.model, self.motion, self.arrays, self._lengths[leg]
+        for row in self.restarted(leg):
+            self.mean[:, :, row] = self.cov[:, :, row] = self.cov[:, :, :, row] = 0.0
+        self._focus(line, guide)
+        for row in self.restarted(leg) if guide else ():
+            line.centre[:, row] = line.spread[:, row] = line.spread[:, :, row] = 0.0
+        if self.share.shape[1] > 1:
+            hypotheses.branch(
+                self.mean, self.cov, self.share, line.centre, line.spread, arrays["jump_rate"],
+                length, leg,
+            )  # fmt: skip
+        if length:
+            if model.size:
+                points = self._solved.around(line, self._inputs, self._floors)
+                model.advance(points.flat, self._health, leg)
+                points.fit(points.values, line)
+            free, traits = self.members.free_rows, arrays["traits"]
+            motion.complete_line(
+                line.centre, model.size, free, traits, length, self._turns, line.level, line.slope
+            )
+            motion.predict(
+                self.mean, self.cov, line.centre, line.level, line.slope, line.scatter, self._spans,
+                model.size, free, traits, arrays["noise"], self.jumping, length,
+                model.schedule.kick[leg], self._room,
+            )  # fmt: skip
+        if len(self._limits):
+            self._before[:] = self.mean
+
+    def restarted(self, leg: int) -> list[int]:
+        """The rows of the running totals that start afresh with a leg."""
+        states = len(self.model.problem.states)
+        return [states + slot for slot in self.model.schedule.openings.get(leg, ())]
+
+    def look(self, leg: int, guide: Guide | None = None) -> None:
+        """Make the observations linear."""
+        self._focus(self.sight, guide)
+        points = self._seen.around(self.sight, self.sight.rows, self._floors)
+        self.model.expect(points.flat, leg, self._expected.reshape(self.sight.outputs, -1))
+        points.fit(self._expected, self.sight)
+
+    def assimilate(self, observation: int, reading: float) -> None:
+        line = self.sight
+        update.assimilate(
+            self.mean, self.cov, self.share, self.log_weight, self.sd, line.rows, line.centre,
+            line.level, line.slope, line.scatter, self.model.kinds, self._sd_ranges, observation,
+            reading, self.gain, self.outcome, self._forecasts,
+        )  # fmt: skip
+
+    def restrain(self) -> None:
+        if len(self._limits):
+            update.restrain(self.mean, self.cov, self._before, self._limits)
+
+    def drop_diverged(self) -> None:
+        update.drop_diverged(self.mean, self.cov, self.log_weight)
+
+    def _focus(self, line: Line, guide: Guide | None) -> None:
+        mean, cov = guide or (self.mean, self.cov)
+        hypotheses.collapse(mean, cov, self.share, line.rows, line.centre, line.spread)
+
+
+class _Points:
+    """Sigma points, laid out as particles for the model."""
+
+    def __init__(self, rows: int, blocks: int, dimensions: int) -> None:
+        self.values = zeros(rows, blocks, 2 * dimensions + 1)
+        self.flat = self.values.reshape(rows, blocks * (2 * dimensions + 1) * WIDTH)
+        self._factor = zeros(blocks, dimensions, dimensions)
+
+    def around(self, line: Line, rows: np.ndarray, floors: np.ndarray) -> "_Points":
+        linearise.place_points(line.centre, line.spread, rows, floors, self._factor, self.values)
+        return self
+
+    def fit(self, images: np.ndarray, line: Line) -> None:
+        linearise.fit_line(
+            images, line.outputs, self._factor, line.level, line.slope, line.scatter, line.variance
+        )
+
+
+def _spans(size: int, equations: int, free: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """The columns that each row of the motion reads. The first column never decreases."""
+    count = len(free)
+    spans = np.column_stack([np.arange(size), np.arange(size) + 1])
+    spans[:equations] = 0, size - 2 * count
+    spans[free, 1] = slopes + 1
+    spans[size - 3 * count : size - count] = size - 3 * count, size
+    return spans
+
+
+def _limits(members: Members) -> np.ndarray:
+    """Bounds on the scale of the walks. A lognormal prior says that a state should stay positive."""
+    limits = []
+    for row, variable in zip(members.model.variable_rows, members.problem.variables, strict=True):
+        (low, high), soft = variable.bounds, False
+        if getattr(variable, "log", False):
+            low, high = math.log(low) if low > 1e-299 else -math.inf, math.log(high)
+        elif variable.prior.kind == "lognormal" and low == -math.inf and row < members.model.size:
+            low, soft = 0.0, True
+        if (low, high) != (-math.inf, math.inf):
+            limits.append((row, low, high, soft))
+    return np.array(limits, dtype=float).reshape(-1, 4)
