@@ -125,7 +125,7 @@ def _explain(complaint: _Complaint, same_place: list[_Complaint]) -> str:
         key = str(complaint.path[-1])
         if ":" in key:
             return "unknown key. Put a space after the colon."
-        if detail["input"] is None and not key.isidentifier():
+        if not key.isidentifier() and (detail["input"] is None or kind == "invalid_key"):
             return "unknown key. Inside { }, a comma ends a value: quote a value that holds one."
         return f"unknown key. {suggest(key, _keys(complaint.parent_types))}".strip()
     if kind == "missing":

@@ -14,8 +14,8 @@ class Entry(Section):
 
 
 class File(Section):
-    named: dict[str, Entry | float] = {}
-    listed: list[Entry] = []
+    named: dict[str, Entry | float] = Field(default_factory=dict)
+    listed: list[Entry] = Field(default_factory=list)
     sizes: int | list[int] = 1
     count: int = Field(1, gt=0)
     data: DataOptions | None = None

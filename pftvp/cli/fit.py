@@ -53,6 +53,7 @@ def fit(
         bool | None, Option("--quantiles/--no-quantiles", help="Compute the bands (default).")
     ] = None,
     threads: Annotated[int, Option(help="Threads to use; the results do not depend on it.")] = 1,
+    time_limit: Annotated[float | None, Option(help="Give up after this many seconds.")] = None,
     figures: Annotated[bool, Option(help="Draw the figures and the report.")] = True,
     resume: Annotated[
         Path | None,
@@ -69,7 +70,7 @@ def fit(
         "method": method, "particles": particles, "seed": seed, "quantiles": quantiles,
         "drift": _levels("drift", drift), "noise": _levels("noise", noise), "sd": _levels("sd", sd),
         "noise_per": noise_per, "solver": solver, "step": step, "shared_drift": shared_drift,
-        "discount": discount, "resampling": resampling,
+        "discount": discount, "resampling": resampling, "time_limit": time_limit,
     }  # fmt: skip
     settings = {name: value for name, value in given.items() if value is not None}
     if resume and settings:

@@ -166,10 +166,13 @@ def _join(table: Table, days: list[datetime], dates: int, clocks: int) -> list[d
     table.notes.append(
         f"Times join the columns {table.names[dates]!r} and {table.names[clocks]!r}."
     )
-    return [
-        datetime.combine(day.date(), time(), day.tzinfo) + clock
-        for day, clock in zip(days, _read_clocks(table, clocks), strict=True)
-    ]
+    moments = []
+    for day, clock in zip(days, _read_clocks(table, clocks), strict=True):
+        try:
+            moments.append(datetime.combine(day.date(), time(), day.tzinfo) + clock)
+        except OverflowError:
+            raise table.error(len(moments), dates, "past the year 9999. Correct it.") from None
+    return moments
 
 
 def _read_durations(table: Table, index: int, unit: str) -> np.ndarray:

@@ -78,6 +78,11 @@ def test_date_and_time_of_day_in_two_columns(read, names):
     assert read(text, time={"unit": "minute"}).times.tolist() == [0, 30, 75]
 
 
+def test_the_end_of_the_calendar(read):
+    with pytest.raises(DataError, match="past the year 9999"):
+        read("date,time,y\n31.12.9999,24:00,1\n")
+
+
 def test_durations(read):
     assert read("time,y\n0:00:30,1\n25:00,1\n", time={"unit": "minute"}).times.tolist() == [
         0.5,

@@ -54,7 +54,7 @@ def test_two_suitable_sheets_need_a_choice(read):
     with pytest.raises(DataError, match=r"'Sheet 1', 'Sheet 2'.*data: \{sheet"):
         read(book)
     assert len(read(book, sheet="sheet 2").times) == len(read(book, sheet=2).times) == 1
-    with pytest.raises(DataError, match="no sheet 'Shet 2'. Did you mean 'Sheet 2'"):
+    with pytest.raises(DataError, match=r"no sheet 'Shet 2'\. Did you mean 'Sheet 2'"):
         read(book, sheet="Shet 2")
 
 

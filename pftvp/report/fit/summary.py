@@ -15,7 +15,7 @@ def headline(result: "Result") -> str:
     text = (
         f"Method {result.settings['method']}, {rows} from {label(times[0])} to {label(times[-1])}."
     )
-    if math.isfinite(result.log_likelihood):
+    if result.log_likelihood is not None:
         text += f" Log-likelihood {result.log_likelihood:.2f}."
     return text
 

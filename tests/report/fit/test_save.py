@@ -1,0 +1,76 @@
+import json
+import re
+from pathlib import Path
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+import pytest
+
+import pftvp
+
+NAME = "=$\\bad{$<script>x</script>"
+PROBLEM = {
+    "parameters": {"level": {"prior": {"normal": [0, 2]}, "drift": 0.2}},
+    "observations": {NAME: {"mean": "level", "sd": 0.5}},
+}
+DATA = pd.DataFrame({"time": pd.date_range("2024-01-01", periods=20), NAME: np.sin(np.arange(20))})
+
+pytestmark = pytest.mark.filterwarnings("ignore::pftvp.PftvpWarning")
+
+
+@pytest.fixture(scope="module")
+def result():
+    return pftvp.fit(PROBLEM, DATA, "pf-tvp", 200, smooth=True, forecast=3)
+
+
+def contents(folder):
+    return {p.relative_to(folder): p.read_bytes() for p in folder.rglob("*") if p.is_file()}
+
+
+def test_names_stay_text_and_a_later_fit_leaves_nothing_stale(result, tmp_path):
+    result.save(tmp_path)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "<script" not in page and "&lt;script&gt;" in page
+    assert set(re.findall(r'(?:src|href)="(\w+)', page)) == {"data"}
+    assert set(pd.read_csv(tmp_path / "predictions.csv")["observation"]) == {f"'{NAME}"}
+    about = json.loads(pq.read_schema(tmp_path / "estimates.parquet").metadata[b"pftvp"])
+    assert about["settings"] == result.settings
+
+    (tmp_path / "figures" / "mine.png").write_text("mine")
+    result.save(tmp_path, figures=False)
+    assert [p.name for p in contents(tmp_path) if p.suffix in (".png", ".html")] == ["mine.png"]
+
+
+@pytest.mark.parametrize("failing", ["new/predictions.csv", "old/estimates.csv", "fit/filter.npz"])
+def test_a_failed_save_leaves_the_earlier_one_whole(result, tmp_path, monkeypatch, failing):
+    folder = result.save(tmp_path / "fit", figures=False)
+    before, replace = contents(folder), Path.replace
+
+    def full_disk(source, target):
+        if Path(target).match(failing) and source.parent.name != "old":
+            raise OSError(28, "No space left on device")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", full_disk)
+    with pytest.raises(pftvp.PftvpError, match="No space"):
+        pftvp.fit(PROBLEM, DATA[:5], "pf-tvp", 200).save(folder, figures=False)
+    assert contents(folder) == before
+
+
+def test_one_row_without_bands_still_has_a_report(tmp_path):
+    pftvp.fit(PROBLEM, DATA[:1], "pf-tvp", 200, quantiles=False).save(tmp_path)
+    assert "1 row from 2024-01-01" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_plot_and_notebook(result):
+    before = mpl.rcParams["axes.grid"], mpl.rcParams["font.family"]
+    [axes] = result.plot().axes
+    drawn = {line.get_label(): line.get_ydata() for line in axes.lines}
+    smoothed = result.estimates.query("estimate == 'smoothed'")["mean"]
+    np.testing.assert_array_equal(drawn["smoothed"], smoothed)
+    assert (mpl.rcParams["axes.grid"], mpl.rcParams["font.family"]) == before
+    assert "data:image/png" in result._repr_html_()
+    with pytest.raises(pftvp.PftvpError, match="Did you mean 'level'"):
+        result.plot(["levle"])
