@@ -22,9 +22,13 @@ def check(
     loaded = load_problem(problem)
     _describe_problem(loaded)
     if data is not None:
-        from pftvp.fitting import prepare
+        from pftvp.data.read import read_record
+        from pftvp.data.schedule import make_schedule
 
-        _describe_record(prepare(loaded, data).record)
+        record = read_record(data, loaded.columns, loaded.time, loaded.data)
+        # First, since how the data was read often explains why it does not suit the problem.
+        _describe_record(record)
+        make_schedule(loaded, record)
     say("No errors found.")
 
 

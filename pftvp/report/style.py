@@ -18,6 +18,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.rcsetup import cycler
 
 from pftvp import __version__
 from pftvp.files import atomic_path
@@ -38,7 +39,7 @@ def theme() -> Iterator[None]:
     installed = {font.name for font in fontManager.ttflist}
     style: Any = sns.axes_style("whitegrid") | sns.plotting_context("notebook", font_scale=0.85)
     style |= {
-        "axes.prop_cycle": mpl.cycler(color=PALETTE),
+        "axes.prop_cycle": cycler(color=PALETTE),
         "axes.spines.right": False,
         "axes.spines.top": False,
         "axes.titlelocation": "left",

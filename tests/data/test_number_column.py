@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pftvp.errors import DataError, PftvpWarning
@@ -89,12 +89,7 @@ def test_minus_99_among_its_like_is_a_measurement(read):
 
 
 @pytest.mark.filterwarnings("ignore:.*code for a missing one")
-@settings(
-    derandomize=True,
-    max_examples=100,
-    deadline=None,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
+@settings(derandomize=True, max_examples=100, deadline=None)
 @given(
     st.lists(st.floats(-1e7, 1e7), min_size=1, max_size=5),
     st.integers(0, 4),

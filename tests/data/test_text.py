@@ -4,7 +4,7 @@ import gzip
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pftvp.errors import DataError
@@ -131,12 +131,7 @@ PIECES = [
 ]
 
 
-@settings(
-    derandomize=True,
-    max_examples=400,
-    deadline=None,
-    suppress_health_check=[HealthCheck.function_scoped_fixture],
-)
+@settings(derandomize=True, max_examples=400, deadline=None)
 @given(st.sampled_from(["", "time,y\n", "y;time\n1;"]), st.lists(st.sampled_from(PIECES)))
 def test_any_text_is_read_soundly_or_refused(read, header, pieces):
     try:

@@ -42,8 +42,8 @@ def plot(result: "Result", variables: str | Sequence[str] | None = None) -> Figu
     known = list(result.estimates["variable"].unique())
     if variables is None:
         problem = result.problem
-        variables = [v.name for v in (*problem.parameters, *problem.states) if v.name in known]
-        variables = variables[:MAX_PANELS]
+        own = [p.name for p in problem.parameters] + [state.name for state in problem.states]
+        variables = [name for name in own if name in known][:MAX_PANELS]
     names = [variables] if isinstance(variables, str) else list(variables)
     for name in names or [""]:
         if name not in known:
@@ -178,7 +178,7 @@ def _draw_prediction(axes: Axes, rows: pd.DataFrame) -> None:
     shown = _thinned(rows)
     mean, sd = shown["mean"], shown["sd"]
     # The first predictions are as wide as the prior, and would flatten all the rest.
-    room = 3 * sd.median() + 0.05 * np.ptp(rows["value"])
+    room = 3 * sd.quantile(0.8) + 0.1 * np.ptp(rows["value"])
     bands = shown.assign(q025=mean - 1.96 * sd, q16=mean - sd, q84=mean + sd, q975=mean + 1.96 * sd)
     draw_band(axes, bands, _BLUE, "predicted")
     if 0 < room < np.inf:
