@@ -115,7 +115,7 @@ def _panels(
         axes.set_title(plain(title))
         axes.margins(x=0.01)
         axes.ticklabel_format(useOffset=False)
-        axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
         if index < len(titles) - columns:
             axes.tick_params(labelbottom=False)
             axes.xaxis.get_offset_text().set_visible(False)
