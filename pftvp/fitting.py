@@ -211,6 +211,7 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
         except (FitError, SettingsError) as error:
             raise type(error)(f"{loaded.source}: {error}") from None
         seconds = elapsed()
+    task = replace(task, particles=track.particles or task.particles)
     residuals = {}
     if track.predicted is not None:
         residuals = standardised_residuals(task.problem, schedule, track.predicted)

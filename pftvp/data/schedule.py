@@ -6,6 +6,7 @@ A leg ends at a row's time, inside a long gap, or where the span of a total begi
 import hashlib
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -57,12 +58,17 @@ class Schedule:
         rows[self.row_legs] = np.arange(len(self.times))
         return rows
 
-    def readings_at(self, leg: int) -> list[tuple[int, int, float]]:
-        """(observation, channel, value) of each reading at the end of a leg."""
+    @cached_property
+    def lengths(self) -> list[float]:
+        return (self.end - self.start).tolist()
+
+    @cached_property
+    def leg_readings(self) -> list[list[tuple[int, float]]]:
+        """For each leg, the observation and the value of each reading at its end."""
+        values = self.readings.tolist()
         return [
-            (observation, channel, value)
-            for observation, (channel, first, last) in enumerate(self.index[leg].tolist())
-            for value in self.readings[first:last].tolist()
+            [(k, value) for k, (_, first, last) in enumerate(leg) for value in values[first:last]]
+            for leg in self.index.tolist()
         ]
 
     def readings_of(self, observation: int) -> tuple[np.ndarray, np.ndarray]:

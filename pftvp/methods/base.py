@@ -9,13 +9,11 @@ import numpy as np
 
 from pftvp.data.schedule import Schedule
 from pftvp.errors import SettingsError
+from pftvp.numerics.levels import NORMAL_SCORES
 from pftvp.problem import Problem
 from pftvp.problem.definition import SECTION_OF
 
 STATISTICS = ("mean", "sd", "q025", "q16", "q50", "q84", "q975")
-NORMAL_SCORES = np.array(
-    [-1.959963984540054, -0.994457883209753, 0.0, 0.994457883209753, 1.959963984540054]
-)
 MAX_BYTES = 8 * 2**30
 _WHO_LEARNS = {"drift": "pf-tvp-plus, enkf or adaptive", "noise": "adaptive", "sd": "adaptive"}
 
@@ -63,6 +61,10 @@ class Track:
     drift_sample: dict[str, np.ndarray] | None = None
     checkpoint: dict[str, np.ndarray] | None = None
     doubts: list[str] = field(default_factory=list)
+    # The number of particles in use, if not that asked for.
+    particles: int | None = None
+    # Whether a drift or noise at the foot of its range is normal, as it is beside a learned slope.
+    may_rest_at_floor: bool = False
 
 
 class Method(ABC):

@@ -9,6 +9,7 @@ import numpy as np
 from pftvp.data.schedule import Schedule
 from pftvp.methods.base import Task, Track
 from pftvp.problem import Problem
+from pftvp.problem.confounding import confounded
 from pftvp.problem.definition import SECTION_OF
 from pftvp.problem.schema import Range
 
@@ -47,6 +48,12 @@ def _about_data(task: Task) -> Iterator[str]:
         if not read:
             whole = _stretch(schedule, 0, schedule.data_rows - 1)
             yield f"The column {observation.column!r} is empty {whole}, so it tells us nothing."
+    if names := ", ".join(confounded(task.problem, schedule.times[0], schedule.interval)):
+        yield (
+            f"The data cannot tell {names} apart {_stretch(schedule, 0, schedule.data_rows - 1)}: "
+            "they are confounded, and only a mixture of them is fixed. Each estimate leans on the "
+            "priors. Measure one of them, or give it `drift: 0`."
+        )
     if task.problem.inputs and len(schedule.times) > schedule.data_rows:
         names = ", ".join(measured.name for measured in task.problem.inputs)
         yield (
@@ -133,7 +140,8 @@ def _about_ranges(stated: Problem, task: Task, track: Track) -> Iterator[str]:
         low, high = min(r.low for r in ranges.values()), max(r.high for r in ranges.values())
         mean = summary.values[-1, column, 0]
         # To end at the foot of a range that we chose just means "next to nothing".
-        chosen = kind != "sd" and all(stated.levels(kind)[n] is None for n in ranges)
+        ours = all(stated.levels(kind)[n] is None for n in ranges)
+        chosen = kind != "sd" and (ours or track.may_rest_at_floor)
         share = (mean - low) / (high - low)
         edge = "upper" if share > 0.85 else "lower" if share < 0.15 and mean < 1.3 * low else ""
         if edge and not (chosen and edge == "lower"):

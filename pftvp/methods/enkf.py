@@ -61,8 +61,8 @@ class EnsembleFilter(CloudFilter):
         self.model.advance(values, health, leg)
         self.walk.move(values, leg)
         expected = self.model.expect(values, leg)
-        readings = self.schedule.readings_at(leg)
-        sound = np.isfinite(expected[[k for k, _, _ in readings]]).all(axis=0) & (health == 0)
+        readings = self.schedule.leg_readings[leg]
+        sound = np.isfinite(expected[[k for k, _ in readings]]).all(axis=0) & (health == 0)
         before = weights.log_mean
         failed = self._replace_failures(sound, expected, leg)
         if readings:
@@ -93,13 +93,13 @@ class EnsembleFilter(CloudFilter):
         self.tell_smoother(lambda past: past[:, sources])
 
     def _assimilate(
-        self, expected: np.ndarray, readings: list[tuple[int, int, float]], leg: int
+        self, expected: np.ndarray, readings: list[tuple[int, float]], leg: int
     ) -> None:
         weights, forecasts = self.cloud.weights, self._split(expected)
         self._predict(forecasts, leg)
         updates = []
         outcome = np.empty((3, self._groups))
-        for observation, _, reading in readings:
+        for observation, reading in readings:
             family, sd, df = self.model.kinds[observation]
             mean = forecasts[observation].mean(axis=1)
             deviations = forecasts[observation] - mean[:, None]

@@ -77,6 +77,13 @@ class Model:
         return out
 
 
+def with_one_step_solver(problem: Problem) -> Problem:
+    """For methods whose points have no past: a multistep solver's starter takes every step."""
+    if problem.solver == "auto":
+        return problem
+    return problem.override(solver="sdirk3" if SCHEMES[problem.solver].implicit else "rk4")
+
+
 def _is_bounded(bounds: tuple[float, float]) -> bool:
     return bounds != (-np.inf, np.inf)
 

@@ -51,9 +51,8 @@ def variable_scales(problem: Problem, schedule: Schedule, names: list[str]) -> d
     scales = {}
     for column, variable in enumerate(problem.variables):
         if variable.name in names:
-            log = getattr(variable, "log", False)
-            mean, sd = variable.prior.moments(log)
-            scale = max(sd, 0.3 if log else 0.3 * abs(mean))
+            mean, sd = variable.prior.moments(variable.log)
+            scale = max(sd, 0.3 if variable.log else 0.3 * abs(mean))
             scales[variable.name] = scale or _scale_by_effect(problem, schedule, column)
     return scales
 
@@ -98,6 +97,6 @@ def _sd_range(problem: Problem, schedule: Schedule, observation: int) -> Range:
     bends = np.abs(np.diff(values, 2))
     if len(bends) >= 4 and bends.max() > 1e-12 * np.abs(values).max():
         roughness = float(np.median(bends[bends > 0]) / 0.6745 / math.sqrt(6))
-        return Range(roughness / 100, roughness * 20)
+        return Range(roughness / 100, roughness * 50)
     spread = _spread(problem, schedule, observation)
     return _below(10 * spread if spread < math.inf else 1.0, 1e-4)

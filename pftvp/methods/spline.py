@@ -12,8 +12,9 @@ import numpy as np
 
 from pftvp.errors import FitError
 from pftvp.methods.base import Method, Summary, Task, Track, check_memory
-from pftvp.methods.model import Model
+from pftvp.methods.model import Model, with_one_step_solver
 from pftvp.methods.scales import variable_scales
+from pftvp.problem import Problem
 from pftvp.problem.schema import Range
 
 _MOST_INTERVALS = 80
@@ -29,6 +30,9 @@ class Spline(Method):
     default_particles: ClassVar = None
     learns: ClassVar = ("drift", "noise", "sd")
 
+    def adapt(self, problem: Problem) -> Problem:
+        return with_one_step_solver(problem)
+
     def run(self, task: Task) -> Track:
         with np.errstate(all="ignore"):
             return _Fit(task).run()
@@ -42,7 +46,7 @@ class _Curves:
 
         problem, self.schedule = task.problem, task.schedule
         moving = tuple(p.name for p in problem.parameters if p.drift != 0)
-        self.model = model = Model(problem, self.schedule, ramps=moving, memory=False)
+        self.model = model = Model(problem, self.schedule, ramps=moving)
         edges = np.append(self.schedule.start[0], self.schedule.end)
         span = (edges[self.schedule.data_legs] - edges[0]) or 1.0
         intervals = int(np.clip(self.schedule.data_rows // 3, 1, _MOST_INTERVALS))
@@ -61,7 +65,7 @@ class _Curves:
         ]
         self.size = int(stops[-1])
         check_memory(4.0 * len(edges) * (len(self.bases) + len(model.kinds)) * self.size, "rows")
-        moments = [v.prior.moments(getattr(v, "log", False)) for v in problem.variables]
+        moments = [v.prior.moments(v.log) for v in problem.variables]
         self.centres = np.array([mean for mean, _ in moments])
         self.prior = np.zeros((self.size, self.size))
         for basis, part, (_, sd) in zip(self.bases, self.parts, moments, strict=True):
@@ -208,7 +212,7 @@ class _Fit:
         mean, sd = linear[..., 0], np.linalg.norm(linear[..., 1:] @ self.root, axis=-1)
         names, values = Summary.gaussian(tuple(v.name for v in variables), mean, sd)
         for k, variable in enumerate(variables):
-            if getattr(variable, "log", False):
+            if variable.log:
                 values[:, k] = np.exp(values[:, k])
                 values[:, k, 0] = np.exp(mean[:, k] + sd[:, k] ** 2 / 2)
                 values[:, k, 1] = values[:, k, 0] * np.sqrt(np.expm1(sd[:, k] ** 2))

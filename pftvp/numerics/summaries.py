@@ -1,15 +1,13 @@
 """Weighted moments and bands of rows of particles, in O(N). Weight zero hides even a NaN."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 from numba import float64, int32, prange, uint64
 
 from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, count_chunks, larger, loop, stack_array
+from pftvp.numerics.levels import LEVELS
 
-LEVELS = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
-NORMAL_SCORES = np.array([NormalDist().inv_cdf(level) for level in LEVELS])
 _BINS = 1024
 # By Cantelli's inequality, the outer quantiles lie within 6.25 sd of the mean.
 _REACH = 6.3

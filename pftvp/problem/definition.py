@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, get_args
+from typing import Any, ClassVar, get_args
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class State:
     prior: Prior
     bounds: Range
     noise: Level
+    log: ClassVar[bool] = False
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,8 @@ import numpy as np
 from pftvp.methods.adaptive.filter import BankFilter
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.model import with_one_step_solver
+from pftvp.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -20,6 +22,9 @@ class Adaptive(Method):
 
     default_particles: ClassVar = 256
     learns: ClassVar = ("drift", "noise", "sd")
+
+    def adapt(self, problem: Problem) -> Problem:
+        return with_one_step_solver(problem)
 
     def run(self, task: Task) -> Track:
         with np.errstate(all="ignore"):

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pftvp.methods.adaptive.members import Beliefs, Members, sd_limits
+from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
 from pftvp.methods.base import check_memory
 from pftvp.numerics.gaussian import hypotheses, linearise, motion, update
 from pftvp.numerics.packs import WIDTH, by_member, to_packs, zeros
@@ -47,7 +47,7 @@ class Bank:
         self._turns, self._room, self._forecasts = (
             zeros(2),
             zeros(2 * size + 2, size),
-            zeros(3, count),
+            zeros(4, count),
         )
         self._floors = np.full(size, 1e-100)
         free = members.free_rows
@@ -55,10 +55,10 @@ class Bank:
         self._floors[free] = 1e-6 * members.scales
         self._floors[slopes] = self._floors[free] / model.schedule.interval
         self._spans = _spans(size, model.size, free, slopes)
-        self._sd_ranges = np.array([sd_limits(o.sd) for o in problem.observations])
+        self._sd_ranges = np.array([limits_of(o.sd) for o in problem.observations])
         self._limits = _limits(members)
         self._before = np.empty_like(self.mean)
-        self._lengths = (model.schedule.end - model.schedule.start).tolist()
+        self.readings, self._lengths = model.schedule.leg_readings, model.schedule.lengths
 
     @classmethod
     def start(cls, members: Members, beliefs: Beliefs, count: int) -> "Bank":
@@ -87,9 +87,9 @@ class Bank:
 
     def step(self, leg: int) -> None:
         self.predict(leg)
-        if readings := self.model.schedule.readings_at(leg):
+        if readings := self.readings[leg]:
             self.look(leg)
-            for observation, _, reading in readings:
+            for observation, reading in readings:
                 self.assimilate(observation, reading)
         self.restrain()
 
@@ -146,9 +146,6 @@ class Bank:
         if len(self._limits):
             update.restrain(self.mean, self.cov, self._before, self._limits)
 
-    def drop_diverged(self) -> None:
-        update.drop_diverged(self.mean, self.cov, self.log_weight)
-
     def _focus(self, line: Line, guide: Guide | None) -> None:
         mean, cov = guide or (self.mean, self.cov)
         hypotheses.collapse(mean, cov, self.share, line.rows, line.centre, line.spread)
@@ -187,7 +184,7 @@ def _limits(members: Members) -> np.ndarray:
     limits = []
     for row, variable in zip(members.model.variable_rows, members.problem.variables, strict=True):
         (low, high), soft = variable.bounds, False
-        if getattr(variable, "log", False):
+        if variable.log:
             low, high = math.log(low) if low > 1e-299 else -math.inf, math.log(high)
         elif variable.prior.kind == "lognormal" and low == -math.inf and row < members.model.size:
             low, soft = 0.0, True

@@ -1,26 +1,78 @@
 """From a bank to estimates."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from pftvp.methods.adaptive.members import Members
+from pftvp.methods.adaptive.bank import Bank
+from pftvp.methods.adaptive.members import Members, limits_of
+from pftvp.methods.walks import learned_drifts
 from pftvp.numerics.gaussian.bands import describe_bank
+from pftvp.numerics.gaussian.motion import DRIFT
+from pftvp.numerics.gaussian.update import PRECISION, VALUE
+from pftvp.numerics.packs import WIDTH, zeros
+from pftvp.problem.indexing import family_of
+from pftvp.problem.schema import Range
+
+# A member stands for levels about this near its own, on the log scale.
+_NEIGHBOURHOOD = 0.1
 
 
 class Describer:
-    """Writes the statistics of the problem's variables, on their natural scale."""
+    """Writes the statistics of some rows, each with a form: (is a logarithm, low, high)."""
 
-    def __init__(self, members: Members, components: int, quantiles: bool) -> None:
-        variables = members.problem.variables
-        self._rows = np.array(members.model.variable_rows)
-        self._forms = np.array([(getattr(v, "log", False), *v.bounds) for v in variables], float)
-        self._quantiles = quantiles
-        self._places, self._masses = np.empty((components, 3), np.int64), np.empty(components)
+    def __init__(
+        self, rows: Sequence[int], forms: Sequence[tuple[float, ...]], components: int,
+        quantiles: bool,
+    ) -> None:  # fmt: skip
+        self._settings = np.array(rows, np.int64), np.array(forms, float).reshape(-1, 3), quantiles
+        self._room = np.empty((components, 3), np.int64), np.empty(components)
+
+    @classmethod
+    def of_variables(cls, members: Members, components: int, quantiles: bool) -> "Describer":
+        forms = [(variable.log, *variable.bounds) for variable in members.problem.variables]
+        return cls(members.model.variable_rows, forms, components, quantiles)
 
     def __call__(
         self, mean: np.ndarray, cov: np.ndarray, share: np.ndarray, weights: np.ndarray,
         out: np.ndarray,
     ) -> None:  # fmt: skip
-        describe_bank(
-            mean, cov, share, weights, self._rows, self._forms, self._quantiles, self._places,
-            self._masses, out,
-        )  # fmt: skip
+        describe_bank(mean, cov, share, weights, *self._settings, *self._room, out)
+
+
+class LearnedLevels:
+    """The bank's view of each drift, noise and sd that it learns. Indexed states share a noise."""
+
+    def __init__(self, members: Members, size: int, quantiles: bool) -> None:
+        problem = members.problem
+        ranges = {name: limits for name, (limits, _) in learned_drifts(problem, False).items()}
+        self.drift_names = tuple(ranges)
+        self._states, self._observations = [], []
+        for row, state in enumerate(problem.states):
+            name = f"noise:{family_of(state.name)}"
+            if isinstance(state.noise, Range) and name not in ranges:
+                ranges[name] = state.noise
+                self._states.append(row)
+        for k, observation in enumerate(problem.observations):
+            if isinstance(observation.sd, Range):
+                ranges[f"sd:{observation.name}"] = observation.sd
+                self._observations.append(k)
+        self.names, count, blocks = tuple(ranges), len(ranges), size // WIDTH
+        forms = [(True, *limits_of(limits)) for limits in ranges.values()]
+        self._describe = Describer(range(count), forms, size, quantiles)
+        self._mean, self._cov = zeros(blocks, 1, count), zeros(blocks, 1, count, count)
+        self._share = zeros(blocks, 1) + 1.0
+        self._first_sd = count - len(self._observations)
+        self._learns_alone = [o.family in ("normal", "lognormal") for o in problem.observations]
+
+    def adopt(self, bank: Bank) -> None:
+        levels = bank.arrays["traits"][:, :, DRIFT], bank.arrays["noise"][:, self._states]
+        self._mean[:, 0, : self._first_sd] = np.log(np.concatenate(levels, axis=1))
+        self._cov[:] = _NEIGHBOURHOOD**2
+
+    def write(self, bank: Bank, weights: np.ndarray, out: np.ndarray) -> None:
+        for row, k in enumerate(self._observations, start=self._first_sd):
+            np.log(bank.sd[:, k, VALUE], out=self._mean[:, 0, row])
+            if self._learns_alone[k]:
+                np.reciprocal(bank.sd[:, k, PRECISION], out=self._cov[:, 0, row, row])
+        self._describe(self._mean, self._cov, self._share, weights, out)

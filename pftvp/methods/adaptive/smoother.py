@@ -32,17 +32,19 @@ def smooth(task: Task, bank: Bank, points: np.ndarray, weights: np.ndarray, trac
     jumped = np.zeros((legs, len(drawn)))
     if members.hypotheses > 1:
         _draw_jumps(members, beliefs, jumped, rng)
-        track.diagnostics["jump_probability_smoothed"] = (
-            np.diff(jumped.cumsum(axis=0)[ends], axis=0, prepend=0).astype(bool).mean(axis=1)
-        )
+        by_row = np.diff(jumped.cumsum(axis=0)[ends], axis=0, prepend=0) > 0
+        track.diagnostics["jump_probability_smoothed"] = by_row.mean(axis=1)
     mean, cov = _smoothed(task, members, beliefs, jumped, None)
-    for _ in range(1):
-        mean, cov = _smoothed(task, members, beliefs, jumped, (mean, cov))
+    # A second pass makes the model linear around what the whole record says.
+    mean, cov = _smoothed(task, members, beliefs, jumped, (mean, cov))
 
     sound = np.isfinite(mean.sum(axis=(0, 2, 3)) + cov.sum(axis=(0, 2, 3, 4))).ravel() * 1.0
     variables = tuple(variable.name for variable in task.problem.variables)
     values = np.full((len(ends), len(variables), len(STATISTICS)), np.nan)
-    describe, share = Describer(members, len(drawn), task.quantiles), zeros(blocks, 1) + 1.0
+    describe, share = (
+        Describer.of_variables(members, len(drawn), task.quantiles),
+        zeros(blocks, 1) + 1.0,
+    )
     for row, leg in enumerate(ends.tolist()):
         describe(mean[leg], cov[leg], share, sound, values[row])
     track.estimates["smoothed"] = Summary(variables, values)
@@ -81,9 +83,9 @@ def _smoothed(
         transitions[leg] = bank.motion.slope
         for row in bank.restarted(leg):
             transitions[leg, :, :, row] = 0.0
-        if readings := schedule.readings_at(leg):
+        if readings := bank.readings[leg]:
             bank.look(leg, guides and (guides[0][leg], guides[1][leg]))
-        for observation, _, reading in readings:
+        for observation, reading in readings:
             bank.assimilate(observation, reading)
             reading_legs[done], slopes[done] = leg, bank.sight.slope[:, observation]
             gains[done], outcomes[done] = bank.gain[:, 0], bank.outcome[:, :, 0]

@@ -8,7 +8,7 @@ from numba import float64
 from pftvp.numerics.elementary import exp, polynomial
 from pftvp.numerics.jit import inline, kernel, loop, stack_array
 from pftvp.numerics.packs import WIDTH
-from pftvp.numerics.summaries import LEVELS, NORMAL_SCORES
+from pftvp.numerics.levels import LEVELS, NORMAL_SCORES
 
 # Light components are pooled with their neighbours until they hold this share, moments kept.
 _POOL = 1 / 40

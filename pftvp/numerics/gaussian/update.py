@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from pftvp.numerics.elementary import exp, log
-from pftvp.numerics.families import DF, FAMILY, LOGNORMAL, condition
+from pftvp.numerics.families import DF, FAMILY, LOGNORMAL, STUDENT_T, condition
 from pftvp.numerics.jit import kernel, loop
 from pftvp.numerics.packs import WIDTH, at_least, fill, if_less, packed
 
-# A member's view of an observation's sd: its value, and the precision of its logarithm.
-VALUE, PRECISION = range(2)
+# A member's view of an observation's noise: its sd, the precision of the sd's logarithm, and the
+# share of readings that are wild.
+VALUE, PRECISION, WILD = range(3)
+# A wild reading follows a Cauchy distribution this many times as wide as the sd.
+_WILDNESS = 10.0
 
 
 @loop
@@ -30,6 +33,23 @@ def _forecast(
             expected += slope[k] * (mean[h, rows[k]] - centre[k])
             variance += slope[k] * gain[h, rows[k]]
         forecast[0, h], forecast[1, h] = expected, at_least(variance, 0.0)
+
+
+@loop
+def _allow_wild(reading: float, family: int, forecast: np.ndarray, outcome: np.ndarray) -> None:
+    """`forecast` holds means, variances, sds and shares of wild readings, which say nothing."""
+    centre = math.log(reading) if family == LOGNORMAL else reading
+    factor = 1 / math.pi / (reading if family == LOGNORMAL else 1.0)
+    mean, variance, sd, wild = forecast[0], forecast[1], forecast[2], forecast[3]
+    density, pull, shrink = outcome[0], outcome[1], outcome[2]
+    for i in range(len(mean)):
+        width = variance[i] + (_WILDNESS * sd[i]) ** 2
+        stray = wild[i] * factor * math.sqrt(width) / (width + (centre - mean[i]) ** 2)
+        sound = (1 - wild[i]) * exp(density[i])
+        trust = sound / (sound + stray) if stray > 0 else 1.0
+        density[i] = log(sound + stray) if stray > 0 else density[i]
+        shrink[i] = trust * (shrink[i] - (1 - trust) * pull[i] * pull[i])
+        pull[i] *= trust
 
 
 @loop
@@ -64,7 +84,7 @@ def _learn_sd(
     square, score = own[VALUE] * own[VALUE], fill(0.0)
     for h in range(len(share)):
         score += share[h] * square * (pull[h] * pull[h] - shrink[h])
-        own[PRECISION] += 2.0 * share[h] * square * shrink[h] * square * shrink[h]
+        own[PRECISION] += 2.0 * share[h] * square * square * at_least(shrink[h], 0.0) * shrink[h]
     step = score / own[PRECISION]
     step = if_less(step, 0.8, step, 0.8)
     value = own[VALUE] * (2.0 + step) / (2.0 - step)
@@ -89,8 +109,11 @@ def assimilate(
         )  # fmt: skip
         for h in range(count):
             forecast[2, h] = packed(sds)[b, k, VALUE]
+            forecast[3, h] = packed(sds)[b, k, WILD]
         outcome = outcomes[b].reshape(3, count * WIDTH)
         condition(reading, family, kinds[k, DF], flat[0], flat[1], flat[2], outcome)
+        if family <= STUDENT_T:
+            _allow_wild(reading, family, flat, outcome)
         pull, shrink = packed(outcomes)[b, 1], packed(outcomes)[b, 2]
         for h in range(count):
             for i in range(size):
@@ -134,7 +157,10 @@ def restrain(means: np.ndarray, covs: np.ndarray, befores: np.ndarray, limits: n
 
 
 @kernel
-def drop_diverged(means: np.ndarray, covs: np.ndarray, log_weights: np.ndarray) -> None:
+def review(
+    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, log_weights: np.ndarray
+) -> tuple[int, float]:
+    """Give diverged members weight zero. Returns how many remain, and the chance of a recent jump."""
     mean, cov, log_weight = packed(means), packed(covs), packed(log_weights.reshape(-1, WIDTH))
     for b in range(len(mean)):
         size = log_weight[b] * log_weight[b]
@@ -142,3 +168,13 @@ def drop_diverged(means: np.ndarray, covs: np.ndarray, log_weights: np.ndarray) 
             for i in range(mean.shape[2]):
                 size += mean[b, h, i] * mean[b, h, i] + cov[b, h, i, i]
         log_weight[b] = if_less(size, 1e290, log_weight[b], -math.inf)
+    alive, peak = 0, -math.inf
+    for member in range(len(log_weights)):
+        alive, peak = alive + (log_weights[member] > -math.inf), max(peak, log_weights[member])
+    total = jumped = 0.0
+    for member in range(len(log_weights)):
+        if log_weights[member] > peak - 20:
+            weight = exp(log_weights[member] - peak)
+            total += weight
+            jumped += weight * max(1 - shares[member // WIDTH, 0, member % WIDTH], 0.0)
+    return alive, jumped / total
