@@ -99,13 +99,6 @@ def check_settings(
     return chosen, chosen.adapt(problem.override(**overrides))
 
 
-def prepare(problem: ProblemSource, data: DataSource) -> Task:
-    """Check the data against the problem, without compiling or filtering."""
-    loaded = load_problem(problem)
-    record = read_record(data, loaded.columns, loaded.time, loaded.data)
-    return Task(loaded, make_schedule(loaded, record))
-
-
 @dataclass(frozen=True)
 class _Request:
     method: str

@@ -74,7 +74,9 @@ def _describe(
         for k in range(len(weight)):
             own = math.sqrt(variance[k])
             for node in range(len(_NODES)):
-                miss = _natural(mean[k] + own * _NODES[node], form) - middle
+                # Far tails of a logarithm rest on faint members, yet would rule the mean.
+                x = mean[k] + own * _NODES[node]
+                miss = _natural(min(x, centre + 4.5 * sd) if form[0] else x, form) - middle
                 first += weight[k] * _NODE_WEIGHTS[node] * miss
                 second += weight[k] * _NODE_WEIGHTS[node] * miss * miss
         out[0], out[1] = middle + first, math.sqrt(max(second - first * first, 0.0))
