@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -32,7 +32,7 @@ from pftvp.result import Result
 from pftvp.saved_filter import SavedFilter
 
 ProblemSource = str | PathLike[str] | Mapping[str, Any] | Problem
-DataSource = str | Path | pd.DataFrame
+DataSource: TypeAlias = str | Path | pd.DataFrame
 Progress = Callable[[int, int], None]
 
 # Keywords of `fit` that a loop over methods may pass to all of them, with their defaults.
@@ -240,8 +240,8 @@ def _solve(method: Method, task: Task) -> tuple[Task, Track]:
             track = method.run(task)
         if error > 10:
             track.doubts.append(
-                f"Even {better.solver} at step {better.step:g} errs noticeably beside the noise, up "
-                f"to time {schedule.label(schedule.data_legs - 1)}. Give a shorter solver.step."
+                f"Even {better.solver} at step {better.step:g} errs noticeably beside the noise, "
+                f"up to time {schedule.label(schedule.data_legs - 1)}. Give a shorter solver.step."
             )
     return task, track
 
@@ -263,7 +263,7 @@ def _require_finite(task: Task, track: Track) -> None:
 
 def _resolved(request: _Request, method: Method, task: Task) -> dict[str, Any]:
     problem = task.problem
-    settings = {
+    settings: dict[str, Any] = {
         "method": request.method,
         "particles": task.particles or None,
         "seed": task.seed,

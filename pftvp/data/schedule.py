@@ -49,7 +49,7 @@ class Schedule:
 
     @property
     def observed(self) -> np.ndarray:
-        return (self.index[:, :, 2] > self.index[:, :, 1]).any(axis=1)
+        return self.index[:, -1, 2] > self.index[:, 0, 1]
 
     @property
     def rows(self) -> np.ndarray:
@@ -85,8 +85,8 @@ class Schedule:
         openings = sorted((leg, slots) for leg, slots in self.openings.items() if leg < legs)
         digest = hashlib.sha256(repr((self.slots, openings)).encode())
         for array in (self.start, self.end, self.kick, self.rows, self.index, self.inputs):
-            digest.update(np.ascontiguousarray(array[:legs]))
-        digest.update(self.readings[: self.index[legs - 1, -1, 2]])
+            digest.update(array[:legs].tobytes())
+        digest.update(self.readings[: self.index[legs - 1, -1, 2]].tobytes())
         return digest.hexdigest()
 
 

@@ -43,7 +43,7 @@ def _stretch(schedule: Schedule, first: int, last: int) -> str:
 
 def _about_data(task: Task) -> Iterator[str]:
     schedule = task.schedule
-    is_read = (schedule.index[:, :, 2] > schedule.index[:, :, 1]).any(axis=0)
+    is_read = (schedule.index[:, :, 2] - schedule.index[:, :, 1]).sum(axis=0)
     for observation, read in zip(task.problem.observations, is_read, strict=True):
         if not read:
             whole = _stretch(schedule, 0, schedule.data_rows - 1)
@@ -57,8 +57,8 @@ def _about_data(task: Task) -> Iterator[str]:
     if task.problem.inputs and len(schedule.times) > schedule.data_rows:
         names = ", ".join(measured.name for measured in task.problem.inputs)
         yield (
-            f"The forecast after time {schedule.label(schedule.data_legs - 1)} holds {names} at the "
-            "last value. To use planned values, add rows that have them and no observations."
+            f"The forecast after time {schedule.label(schedule.data_legs - 1)} holds {names} at "
+            "the last value. To use planned values, add rows that have them and no observations."
         )
 
 
@@ -108,7 +108,7 @@ def _about_residuals(
         worst = int(np.convolve(tamed**2, np.ones(width), "valid").argmax())
         yield (
             f"The model does not fit {name!r}: its residuals {fault}. They are largest "
-            f"{_stretch(schedule, rows[worst], rows[worst + width - 1])}. Treat the bands with care."
+            f"{_stretch(schedule, rows[worst], rows[worst + width - 1])}. Distrust the bands."
         )
 
 
@@ -147,5 +147,5 @@ def _about_ranges(stated: Problem, task: Task, track: Track) -> Iterator[str]:
         if edge and not (chosen and edge == "lower"):
             yield (
                 f"At time {task.schedule.label(task.schedule.data_legs - 1)}, {variable} is "
-                f"{mean:.3g}, at the {edge} edge of its range [{low:.3g}, {high:.3g}]. Widen the range."
+                f"{mean:.3g}, at the {edge} edge of its range [{low:.3g}, {high:.3g}]. Widen it."
             )

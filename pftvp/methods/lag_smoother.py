@@ -74,7 +74,7 @@ class LagSmoother:
 def _ancestors(past: np.ndarray, weights: np.ndarray) -> float:
     """The effective number of distinct particles in a past row."""
     shares = np.bincount(past[-1].astype(np.intp), weights)
-    return 1 / (shares @ shares)
+    return 1 / float(shares @ shares)
 
 
 def _scores(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:

@@ -94,7 +94,7 @@ def _leg_table(schedule: Schedule, longest_step: float | None, depth: int) -> np
     if steps.sum() > MAX_SOLVER_STEPS:
         raise SettingsError(
             f"solver.step: {longest_step:g} would take {steps.sum():.3g} steps, and the limit is "
-            f"{MAX_SOLVER_STEPS:,}. Use a longer step, with an implicit solver if the model is stiff."
+            f"{MAX_SOLVER_STEPS:,}. Use a longer step, with an implicit solver if need be."
         )
     table = np.zeros((len(lengths), blocks.FIRST_INPUT + schedule.inputs.shape[1]))
     step = lengths / np.maximum(steps, 1)

@@ -68,7 +68,10 @@ def make_method(name: str, settings: Mapping[str, Any]) -> Method:
 def _schema(method: type[Method]) -> type[BaseModel]:
     hints = get_type_hints(method, include_extras=True)
     fields: dict[str, Any] = {}
-    for field in dataclasses.fields(method) if dataclasses.is_dataclass(method) else ():
+    declared: tuple[Any, ...] = (
+        dataclasses.fields(method) if dataclasses.is_dataclass(method) else ()
+    )
+    for field in declared:
         default = field.default_factory() if callable(field.default_factory) else field.default
         fields[field.name] = hints[field.name], ... if default is dataclasses.MISSING else default
     return create_model(method.__name__, __base__=Section, **fields)

@@ -49,7 +49,7 @@ def _score(
 
 
 def forecast_of_readings(observation: Observation, predicted: np.ndarray) -> tuple[np.ndarray, ...]:
-    """The mean and sd of a single reading, on its natural scale (Student's t counts as its scale)."""
+    """The mean and sd of a single reading, on its natural scale. Student's t gives its scale."""
     mean, variance, sd = predicted.T
     if observation.family == "lognormal":
         spread = np.minimum(variance + sd**2, 100.0)

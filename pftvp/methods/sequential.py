@@ -87,5 +87,5 @@ class Filter(ABC):
         return FitError(
             f"at time {self.schedule.label(leg)}, {what}. Either the model blew up or left the "
             "range where it is defined, or it cannot give this reading. Try a shorter solver.step "
-            "or an implicit solver, `bounds` or `walk: log` to keep values in range, or wider priors."
+            "or an implicit solver, `bounds`, `walk: log`, or wider priors."
         )

@@ -74,7 +74,7 @@ class _Curves:
         self.curved = [k for k, basis in enumerate(self.bases) if basis.shape[1] > 1]
 
     def paths(self, unknowns: np.ndarray, legs: int) -> tuple[np.ndarray, np.ndarray]:
-        """Variables and expected readings at the ends of the legs, for each column of `unknowns`."""
+        """Variables and expected readings at the legs' ends, for each column of `unknowns`."""
         model, states, lanes = self.model, len(self.model.problem.states), unknowns.shape[1]
         pieces = zip(self.centres, self.bases, self.parts, strict=True)
         curves = np.stack([c + basis[: legs + 1] @ unknowns[part] for c, basis, part in pieces], 1)

@@ -2,26 +2,17 @@
 
 import math
 
-import numpy as np
 from numba import uint64
 
-from pftvp.numerics.jit import bits_of, from_bits, inline
+from pftvp.numerics.jit import bits_of, from_bits, inline, polynomial
 
 # ln 2 in two parts, the first short enough that its product with an exponent is exact.
 _LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)
 _LN2_LOW = -4.2009150726810846e-11
 # Adding this leaves the nearest whole number in a float's lowest bits.
 _ROUNDER = 1.5 * 2.0**52
-_EXP_SERIES = np.array([1 / math.factorial(n) for n in range(13, -1, -1)])
-_ATANH_SERIES = np.array([2 / n for n in range(21, 0, -2)])
-
-
-@inline
-def polynomial(coefficients: np.ndarray, x: float) -> float:
-    value = coefficients[0]
-    for k in range(1, len(coefficients)):
-        value = value * x + coefficients[k]
-    return value
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(14))
+_ATANH_SERIES = tuple(2 / n for n in range(1, 22, 2))
 
 
 @inline
@@ -66,8 +57,3 @@ def minimum(a: float, b: float) -> float:
 def maximum(a: float, b: float) -> float:
     """NaN if either is."""
     return a if (a > b) | (a != a) else b
-
-
-@inline
-def where(test: bool, yes: float, no: float) -> float:
-    return yes if test else no

@@ -153,6 +153,32 @@ from_bits = _reinterpretation(types.uint64, types.float64)
 
 
 @intrinsic
+def polynomial(context: Any, coefficients: Any, x: Any) -> Any:
+    """Unrolled, lowest power first. Even and odd powers form two chains, which overlap."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        terms, square = cgutils.unpack_tuple(builder, args[0]), builder.fmul(args[1], args[1])
+
+        def horner(chain: list[Any], at: Any) -> Any:
+            value = chain[-1]
+            for term in reversed(chain[:-1]):
+                value = builder.fmul(value, at, flags=("contract",))
+                value = builder.fadd(value, term, flags=("contract",))
+            return value
+
+        return horner([horner(terms[::2], square), horner(terms[1::2], square)], args[1])
+
+    return types.float64(coefficients, types.float64), generate
+
+
+@intrinsic
+def where(context: Any, test: Any, yes: Any, no: Any) -> Any:
+    """A choice without a branch, which would stop a loop vectorising."""
+    signature = types.float64(types.boolean, types.float64, types.float64)
+    return signature, lambda context, builder, signature, args: builder.select(*args)
+
+
+@intrinsic
 def larger(context: Any, a: Any, b: Any) -> Any:
     """The larger of two numbers, neither of them NaN. Unlike `max`, it vectorises."""
 

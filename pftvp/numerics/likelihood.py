@@ -8,7 +8,7 @@ from numba import prange
 from pftvp.numerics.blocks import END, START, call, load_row, store_row
 from pftvp.numerics.elementary import log
 from pftvp.numerics.families import FAMILY, LOGNORMAL, add_log_density
-from pftvp.numerics.jit import CHUNK, LANES, Threaded, kernel, loop
+from pftvp.numerics.jit import CHUNK, LANES, Threaded, kernel, loop, where
 
 # What is reported of each observation's expected value: its weighted mean and variance, and the
 # mean square of its change since the particles last stored it.
@@ -55,11 +55,12 @@ def _tally(
         mean, weight, before = means[i], weights[i], stored[i]
         stored[i] = mean
         finite = abs(mean - centre) < 1e150
-        miss, weight = (mean - centre if finite else 0.0), (weight if finite else 0.0)
+        miss, weight = where(finite, mean - centre, 0.0), where(finite, weight, 0.0)
+        moved = where(abs(mean - before) < 1e150, mean - before, 0.0)
         total += weight
         first += weight * miss
         second += weight * miss * miss
-        change += (mean - before) ** 2 if abs(mean - before) < 1e150 else 0.0
+        change += moved * moved
     sums[0] += total
     sums[1] += first
     sums[2] += second

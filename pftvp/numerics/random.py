@@ -9,13 +9,13 @@ import math
 import numpy as np
 from numba import uint64
 
-from pftvp.numerics.elementary import log_of_positive, polynomial
-from pftvp.numerics.jit import bits_of, from_bits, inline, loop
+from pftvp.numerics.elementary import log_of_positive
+from pftvp.numerics.jit import bits_of, from_bits, inline, loop, polynomial
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)
-_SINE_SERIES = np.array([(-1) ** (n // 2) / math.factorial(n) for n in range(15, 0, -2)])
-_COSINE_SERIES = np.array([(-1) ** (n // 2) / math.factorial(n) for n in range(16, -1, -2)])
+_SINE_SERIES = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(1, 16, 2))
+_COSINE_SERIES = tuple((-1) ** (n // 2) / math.factorial(n) for n in range(0, 17, 2))
 
 # Each leg of a run has this many streams, one per use.
 STREAMS_PER_LEG = 1 << 16

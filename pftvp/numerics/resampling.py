@@ -1,14 +1,14 @@
 """The four resamplers, each O(N).
 
 Each lays sorted points along the running total of the weights. A particle's *edge* is the number
-of points below its own running total, so its offspring lie between its neighbour's edge and its own.
+of points below its own running total, so its offspring lie between the edge before and its own.
 """
 
 import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numba import float64, int32, prange, uint64
+from numba import float64, int32, int64, prange, uint64
 
 from pftvp.numerics.elementary import log_of_positive
 from pftvp.numerics.jit import (
@@ -227,7 +227,7 @@ def _count_below(total: float, points: np.ndarray, guide: np.ndarray) -> int:
     if below == first + uint64(_LOOK_AHEAD):
         while points[below] < total:
             below += uint64(1)
-    return np.int64(below)
+    return int64(below)
 
 
 @loop

@@ -217,7 +217,7 @@ def mean_and_covariance(
     rows: np.ndarray, weights: np.ndarray, partial: np.ndarray,
     mean: np.ndarray, covariance: np.ndarray,
 ) -> None:  # fmt: skip
-    """For finite rows of moderate size. `partial` is zeros of shape (chunks, rows + 1, rows + 1)."""
+    """For finite rows near zero. `partial` has the shape (chunks, rows + 1, rows + 1)."""
     for chunk in prange(len(partial)):
         _chunk_products(rows, weights, np.int64(chunk), partial[chunk])
     _pool_products(partial, mean, covariance)

@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange
 
 from pftvp.numerics.elementary import exp
-from pftvp.numerics.jit import Threaded, chunk_of, count_chunks, larger, loop
+from pftvp.numerics.jit import Threaded, chunk_of, count_chunks, larger, loop, where
 
 
 class Weights:
@@ -60,7 +60,8 @@ def _exponentiate(log: np.ndarray, peak: float, linear: np.ndarray) -> tuple[flo
     total = squares = 0.0
     for i in range(len(log)):
         # Far above underflow, so that products with a weight stay quick.
-        weight = exp(log[i] - peak) if (log[i] > peak - 300) & (log[i] <= peak) else 0.0
+        below = log[i] - peak
+        weight = where((below > -300) & (below <= 0), exp(below), 0.0)
         linear[i] = weight
         total += weight
         squares += weight * weight

@@ -17,7 +17,8 @@ from pftvp.problem.graph import ONE, Node, apply, in_order, number
 
 _HEAD = """import numpy as np
 
-from pftvp.numerics.elementary import exp, log, maximum, minimum, where
+from pftvp.numerics.elementary import exp, log, maximum, minimum
+from pftvp.numerics.jit import where
 
 
 def routine(elapsed, gain, leg, numbers, block):
@@ -54,7 +55,8 @@ def write_source(
     numbers: list[float] = []
     names: dict[Node, str] = {}
     varying: set[Node] = set()
-    before, inside = [], []
+    before: list[str] = []
+    inside: list[str] = []
     for node in in_order(roots):
         if node.op == "number":
             numbers.append(node.value)

@@ -140,14 +140,14 @@ class Outliers(Section):
 
 
 class TruthEntry(Section):
-    initial: dict[str, Expression] = {}
-    parameters: dict[str, Expression] = {}
-    inputs: dict[str, Expression] = {}
+    initial: dict[str, Expression] = Field(default_factory=dict)
+    parameters: dict[str, Expression] = Field(default_factory=dict)
+    inputs: dict[str, Expression] = Field(default_factory=dict)
     times: Any
-    sd: dict[str, Annotated[float, Field(ge=0)]] = {}
+    sd: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
     relative_sd: Positive | None = None
     outliers: Outliers | None = None
-    gaps: list[Annotated[Range, PlainValidator(_bounds)]] = []
+    gaps: list[Annotated[Range, PlainValidator(_bounds)]] = Field(default_factory=list)
 
 
 class ProblemFile(Section):
@@ -155,11 +155,11 @@ class ProblemFile(Section):
     description: str = ""
     time: TimeOptions = Field(default_factory=TimeOptions)
     data: DataOptions = Field(default_factory=DataOptions)
-    constants: dict[str, Expression] = {}
-    inputs: dict[str, Any] = {}
-    define: dict[str, Expression] = {}
-    states: dict[str, StateEntry] = {}
-    parameters: dict[str, ParameterEntry] = {}
+    constants: dict[str, Expression] = Field(default_factory=dict)
+    inputs: dict[str, Any] = Field(default_factory=dict)
+    define: dict[str, Expression] = Field(default_factory=dict)
+    states: dict[str, StateEntry] = Field(default_factory=dict)
+    parameters: dict[str, ParameterEntry] = Field(default_factory=dict)
     observations: dict[str, ObservationEntry]
     noise_per: NoisePer = "time"
     solver: Solver = Field(default_factory=Solver)

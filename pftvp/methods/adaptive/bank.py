@@ -180,7 +180,7 @@ def _spans(size: int, equations: int, free: np.ndarray, slopes: np.ndarray) -> n
 
 
 def _limits(members: Members) -> np.ndarray:
-    """Bounds on the scale of the walks. A lognormal prior says that a state should stay positive."""
+    """Bounds on the scale of the walks. A lognormal prior hints that a state stays positive."""
     limits = []
     for row, variable in zip(members.model.variable_rows, members.problem.variables, strict=True):
         (low, high), soft = variable.bounds, False

@@ -5,17 +5,17 @@ import math
 import numpy as np
 from numba import float64
 
-from pftvp.numerics.elementary import exp, polynomial
-from pftvp.numerics.jit import inline, kernel, loop, stack_array
-from pftvp.numerics.packs import WIDTH
+from pftvp.numerics.elementary import exp
+from pftvp.numerics.jit import inline, kernel, loop, polynomial, stack_array
 from pftvp.numerics.levels import LEVELS, NORMAL_SCORES
+from pftvp.numerics.packs import WIDTH
 
 # Light components are pooled with their neighbours until they hold this share, moments kept.
 _POOL = 1 / 40
 _MOST_POOLS = 128
 _NEGLIGIBLE = 1e-7
 # Formula 26.2.17 of Abramowitz and Stegun, good to 1e-7.
-_TAIL_SERIES = np.array([1.330274429, -1.821255978, 1.781477937, -0.356563782, 0.319381530, 0.0])
+_TAIL_SERIES = (0.0, 0.319381530, -0.356563782, 1.781477937, -1.821255978, 1.330274429)
 _NODES = np.linspace(-5.5, 5.5, 24)
 _NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 

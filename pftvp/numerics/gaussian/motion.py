@@ -108,7 +108,7 @@ def predict(
     all_traits: np.ndarray, noises: np.ndarray, jumping: np.ndarray, length: float, kick: float,
     space: np.ndarray,
 ) -> None:  # fmt: skip
-    """Row i of the line reads the columns spans[i]. The last hypothesis jumps where `jumping` is 1."""
+    """Row i of the line reads columns spans[i]. The last hypothesis jumps where `jumping` is 1."""
     mean, cov, slope, work = packed(means), packed(covs), packed(slopes), packed(space)
     traits, noise, added = packed(all_traits), packed(noises), packed(space)[-mean.shape[2] :]
     size, count, newest = mean.shape[2], len(free), mean.shape[1] - 1

@@ -98,7 +98,7 @@ def assimilate(
     scatters: np.ndarray, kinds: np.ndarray, sd_ranges: np.ndarray, k: int, reading: float,
     gains: np.ndarray, outcomes: np.ndarray, space: np.ndarray,
 ) -> None:  # fmt: skip
-    """A reading of observation k, whose line is in terms of `rows`. Keeps `gains` and `outcomes`."""
+    """A reading of observation k, whose line reads `rows`. Keeps `gains` and `outcomes`."""
     mean, cov, gain, forecast = packed(means), packed(covs), packed(gains), packed(space)
     count, size = mean.shape[1], mean.shape[2]
     family, flat = int(kinds[k, FAMILY]), space.reshape(len(space), count * WIDTH)
@@ -160,7 +160,7 @@ def restrain(means: np.ndarray, covs: np.ndarray, befores: np.ndarray, limits: n
 def review(
     means: np.ndarray, covs: np.ndarray, shares: np.ndarray, log_weights: np.ndarray
 ) -> tuple[int, float]:
-    """Give diverged members weight zero. Returns how many remain, and the chance of a recent jump."""
+    """Drop diverged members. Returns how many remain, and the chance of a recent jump."""
     mean, cov, log_weight = packed(means), packed(covs), packed(log_weights.reshape(-1, WIDTH))
     for b in range(len(mean)):
         size = log_weight[b] * log_weight[b]
