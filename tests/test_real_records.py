@@ -1,0 +1,56 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.exact import column, errors, fit
+
+FOLDER = os.environ.get("PFTVP_REAL_DATA")
+pytestmark = pytest.mark.skipif(
+    not FOLDER, reason="set PFTVP_REAL_DATA to the real records' folder"
+)
+TARGETS = {"armadillo": 0.95, "tanks": 0.88, "covid_de": 0.85, "co2": 0.93}
+
+
+def fitted(name, method, **settings):
+    folder = Path(FOLDER) / name
+    result = fit(folder / "problem.yaml", folder / "data.csv", method, smooth=True, **settings)
+    return result, pd.read_csv(folder / "data.csv")
+
+
+def correlation(name, result, data):
+    if name == "co2":
+        data["growth"] = column(result, "growth", estimate="smoothed")
+        years = data.groupby(data.time.astype(int)).mean().loc[1975:2022]
+        return years.growth.corr(years.growth_noaa)
+    variable, estimate, measured = {
+        "armadillo": ("power", "filtered", "P_hea"),
+        "tanks": ("u", "smoothed", "pump"),
+        "covid_de": ("R", "filtered", "R7"),
+    }[name]
+    return data[measured].corr(pd.Series(column(result, variable, estimate=estimate)))
+
+
+@pytest.mark.parametrize("method", ["pf-tvp", "adaptive"])
+@pytest.mark.parametrize("name", TARGETS)
+def test_with_the_given_drift(name, method):
+    assert correlation(name, *fitted(name, method, particles=2000)) >= TARGETS[name]
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_with_no_drift_given(name):
+    target = 0.75 if name == "covid_de" else TARGETS[name]
+    assert correlation(name, *fitted(name, "adaptive", drift="auto")) >= target
+
+
+@pytest.mark.parametrize(
+    ("method", "tolerance"), [("pf-tvp", 0.07), ("enkf", 0.07), ("adaptive", 0.002)]
+)
+def test_the_nile_matches_the_exact_filter_and_smoother(method, tolerance):
+    result, data = fitted("nile", method, particles=20_000)
+    assert np.sqrt(np.mean((column(result, "level") - data["filter"]) ** 2)) <= 6
+    for kind, name in (("filtered", "filter"), ("smoothed", "smoother")):
+        exact = data[[name]].to_numpy(), data[[f"{name}_sd"]].to_numpy()
+        assert max(errors(result, kind, *exact)) < tolerance
