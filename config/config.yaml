@@ -65,6 +65,15 @@ blocks:
     smooth: true
   spline:
     method: spline
+    sd: auto
+  fixed_drift_log_walks:
+    scenario: [epidemic, two_parameters]
+    method: pf-tvp
+    drift: [0.01, 0.02, 0.04, 0.1, 0.2, 0.4, 1]
+  fixed_drift_others:
+    scenario: [stiff, lorenz, outliers, heat]
+    method: pf-tvp
+    drift: [0.03, 0.1, 0.3, 0.6, 1, 2, 5]
   fixed_drift_peers_logistic:
     scenario: logistic_*
     method: [bootstrap, enkf]

@@ -174,7 +174,7 @@ def test_failures_are_counted_and_a_breakdown_names_the_time(method):
     [
         (linear(), lambda y: y + 9 * (y.index == 30), r"outlier .* time 15\.5"),
         (
-            linear(parameters__theta__drift=0.01),
+            linear(),
             lambda y: y + 30 * (y.index >= 30),
             r"lost the track .* 15\.5",
         ),

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 from pftvp.errors import PftvpError
 from pftvp.study.layout import PACKAGE
 
-# A result can draw itself, so the engine imports these; no number depends on them.
-PRESENTATION = ("pftvp.report", "pftvp.cli")
+# The engine imports these, but no number depends on them. A line for a new method in the registry
+# must not rerun the others.
+NOT_COMPUTING = ("pftvp.report", "pftvp.saved_filter", "pftvp.methods.registry")
 
 
 def digest(*values: Any, length: int = 16) -> str:
@@ -36,7 +37,7 @@ Code = dict[str, Source]
 def code_of(
     modules: Iterable[str],
     roots: Mapping[str, Path] | None = None,
-    skip: Sequence[str] = PRESENTATION,
+    skip: Sequence[str] = NOT_COMPUTING,
 ) -> Code:
     """`modules` and all that they import, found without running them.
 

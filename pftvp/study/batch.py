@@ -1,0 +1,87 @@
+"""The jobs that fit: compiling a scenario's kernels, and running a batch."""
+
+import json
+import os
+import resource
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import pyarrow as pa
+from joblib import Parallel, delayed
+
+from pftvp.problem import Problem, load_problem
+from pftvp.study.datasets import Dataset, read_datasets
+from pftvp.study.plugins import Plugin, import_plugins
+from pftvp.study.provenance import environment
+from pftvp.study.runs import Recipe, fit_recipe, run
+from pftvp.study.schemas import BATCH
+
+WARM_UP_ROWS = 12
+WARM_UP_SECONDS = 60.0
+
+
+def compile_kernels(task: Mapping[str, Any]) -> None:
+    """Fit the first rows with each recipe, so that the batches find their kernels in the cache."""
+    import_plugins(task["plugins"])
+    problem = load_problem(task["document"])
+    dataset = read_datasets(task["data"], [task["seed"]])[task["seed"]]
+    start = replace(dataset, data=dataset.data.head(WARM_UP_ROWS))
+    for recipe in task["recipes"]:
+        # A fault shows again in the runs, where it becomes their status.
+        with suppress(Exception):
+            limit = min(task["time_limit"] or WARM_UP_SECONDS, WARM_UP_SECONDS)
+            fit_recipe(Recipe(*recipe), problem, start, task["seed"], limit)
+
+
+def run_batch(task: Mapping[str, Any], threads: int) -> tuple[pa.Table, dict[str, Any]]:
+    """The batch's runs, and a note of what they cost."""
+    by_seed = defaultdict(list)
+    for part in task["parts"]:
+        for seed in part["seeds"]:
+            by_seed[seed].append((part["cell"], Recipe(*part["recipe"]), seed in part["kept"]))
+    datasets = read_datasets(task["data"], by_seed)
+    shared = json.dumps(task["document"]), task["plugins"], task["time_limit"]
+    done = Parallel(n_jobs=threads)(
+        delayed(_run_seed)(*shared, datasets[seed], seed, runs)
+        for seed, runs in sorted(by_seed.items())
+    )
+    # A worker's last report holds its total.
+    usage = {process: used for _, process, used in sorted(done, key=lambda entry: entry[2])}
+    usage[os.getpid()] = _usage()
+    cpu_seconds, peak_mb = map(sum, zip(*usage.values(), strict=True))
+    note = {key: task[key] for key in ("scenario", "time_limit", "commit")}
+    note |= {"cpu_seconds": cpu_seconds, "peak_mb": peak_mb} | environment()
+    return pa.concat_tables(table for table, _, _ in done).combine_chunks(), note
+
+
+def _run_seed(
+    document: str,
+    plugins: Sequence[Plugin],
+    time_limit: float | None,
+    dataset: Dataset,
+    seed: int,
+    runs: Sequence[tuple[str, Recipe, bool]],
+) -> tuple[pa.Table, int, tuple[float, float]]:
+    import_plugins(plugins)
+    rows = [
+        {"cell": cell} | run(recipe, _problem(document), dataset, seed, keep, time_limit)
+        for cell, recipe, keep in runs
+    ]
+    return pa.Table.from_pylist(rows, BATCH), os.getpid(), _usage()
+
+
+@cache
+def _problem(document: str) -> Problem:
+    return load_problem(json.loads(document))
+
+
+def _usage() -> tuple[float, float]:
+    """This process's CPU seconds and peak megabytes so far."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return time.process_time(), peak / (1e6 if sys.platform == "darwin" else 1e3)

@@ -1,0 +1,38 @@
+"""A study's tables and report, and their copies at the top of results/.
+
+Each folder holds a stamp, named by the hash of all that it was made from. After a change the stamp
+is missing and the rule runs, whether or not Snakemake remembers the last run.
+"""
+
+OWN = layout.STUDIES / plan.study
+
+
+rule tables:
+    """Gather the study's runs from the store."""
+    input:
+        inputs("tables"),
+    output:
+        table_files(OWN),
+        stamp=OWN / "tables" / plan.stamps["tables"],
+    log:
+        layout.LOGS / "tables" / f"{plan.study}.log",
+    resources:
+        mem_mb=mem_mb("tables"),
+        runtime=runtime("tables"),
+    shell:
+        command("tables {output.stamp:q}")
+
+
+rule publish_tables:
+    input:
+        rules.tables.output,
+    output:
+        table_files(layout.RESULTS),
+        stamp=layout.RESULTS / "tables" / plan.stamps["tables"],
+    log:
+        layout.LOGS / "publish_tables" / f"{plan.study}.log",
+    localrule: True
+    params:
+        made_from=plan.stamps["tables"],
+    shell:
+        command("publish {output.stamp:q}")
