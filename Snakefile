@@ -26,6 +26,7 @@ rule all:
         plan.pending,
         rules.tables.output,
         rules.publish_tables.output,
+        rules.publish_report.output,
     localrule: True
 
 

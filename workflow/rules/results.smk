@@ -36,3 +36,33 @@ rule publish_tables:
         made_from=plan.stamps["tables"],
     shell:
         command("publish {output.stamp:q}")
+
+
+rule report:
+    """Draw the figures and write the page, from the tables alone."""
+    input:
+        [ancient(path) for path in rules.tables.output],
+    output:
+        report(OWN / "report" / "index.html", category="Study"),
+        stamp=OWN / "report" / plan.stamps["report"],
+    log:
+        layout.LOGS / "report" / f"{plan.study}.log",
+    resources:
+        mem_mb=mem_mb("report"),
+        runtime=runtime("report"),
+    shell:
+        command("report {output.stamp:q}")
+
+
+rule publish_report:
+    input:
+        rules.report.output,
+        rules.publish_tables.output,
+    output:
+        layout.RESULTS / "report" / "index.html",
+        stamp=layout.RESULTS / "report" / plan.stamps["report"],
+    log:
+        layout.LOGS / "publish_report" / f"{plan.study}.log",
+    localrule: True
+    shell:
+        command("publish {output.stamp:q}")
