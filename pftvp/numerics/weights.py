@@ -49,9 +49,9 @@ def _add_and_find_peak(log: np.ndarray, other: np.ndarray, sign: float) -> float
     if sign != 0:
         for i in range(len(log)):
             log[i] += sign * other[i]
-    peak = -math.inf
+    peak = -1e308
     for i in range(len(log)):
-        peak = larger(peak, log[i] if log[i] < math.inf else -math.inf)
+        peak = larger(peak, where(log[i] < math.inf, log[i], -1e308))
     return peak
 
 
