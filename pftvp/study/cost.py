@@ -1,6 +1,6 @@
 """Rough time and memory of a run, to size batches and to ask a cluster for resources.
 
-The figures are fitted to the default study on one core; `benchmarks/study_scale.py` shows how well.
+The figures are fitted to the default study on one core.
 """
 
 from pftvp.study.cells import Cell, Scenario
