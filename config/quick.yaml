@@ -1,4 +1,4 @@
-# A small study that fills every table and figure, to try the workflow. config.yaml is the full one.
+# A small study to try the workflow. config.yaml is the full one.
 
 seeds: 3
 scenarios: [logistic_sinusoid, logistic_single_step, oscillator_k]
