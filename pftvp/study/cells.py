@@ -166,9 +166,11 @@ def _resolve(
 
 
 def _defaults(method: Method) -> dict[str, Any]:
+    if not dataclasses.is_dataclass(method):
+        return {}
     return {
         field.name: field.default_factory() if callable(field.default_factory) else field.default
-        for field in (dataclasses.fields(method) if dataclasses.is_dataclass(method) else ())
+        for field in dataclasses.fields(method)
     }
 
 

@@ -119,7 +119,7 @@ def _score_rows(
     scored = scores(summary, np.column_stack([dataset.truth[name] for name in names]))
     rows = []
     for index, name in enumerate(names):
-        row = {"variable": name, "estimate": estimate}
+        row: dict[str, Any] = {"variable": name, "estimate": estimate}
         row |= {metric: values[index] for metric, values in scored.items()}
         if jumps := dataset.jumps.get(name):
             row["delay"], row["jumps_missed"] = jump_delay(times, summary[:, index, 0], jumps)

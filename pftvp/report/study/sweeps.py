@@ -41,7 +41,8 @@ def _logarithmic(axes: Axes, which: str) -> None:
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     low, high = axis.get_view_interval()
-    axis.set_major_locator(LogLocator(subs=(1,) if high > 40 * low else (1, 2, 5)))
+    crowded = len(axes.figure.axes) > 1 and high > (8 if which == "x" else 40) * low
+    axis.set_major_locator(LogLocator(subs=(1,) if crowded else (1, 2, 5)))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
 
@@ -84,6 +85,7 @@ def curves(
         low, high = axes.dataLim.intervaly
         if y == "coverage95":
             axes.axhline(0.95, color=GREY, linestyle=":")
+            axes.set_ylim(0, 1.05)
         elif 0 < 5 * low < high:
             _logarithmic(axes, "y")
     figure.supxlabel(_TITLES[x])

@@ -29,8 +29,10 @@ def _track(rows: pd.DataFrame, title: str, label: str, colour: str, axes: Axes) 
     draw_band(axes, rows, colour, f"{label}: mean, 68% and 95% bands")
     if rows.truth.notna().any():
         axes.plot(rows.time, rows.truth, "--", color=INK, linewidth=1, label="truth")
-        low, high = rows.truth.min(), rows.truth.max()
-        margin = 0.45 * (high - low) or 0.25 * abs(high) or 1
+        # Early bands can be so wide that they would flatten the rest.
+        low = min(rows.truth.min(), rows["mean"].min(), rows.q025.quantile(0.1))
+        high = max(rows.truth.max(), rows["mean"].max(), rows.q975.quantile(0.9))
+        margin = 0.1 * (high - low) or 1
         axes.set_ylim(low - margin, high + margin)
     axes.set(xlabel="Time", ylabel=plain(rows.variable.iloc[0]))
     axes.set_title(plain(title), fontsize=9)
@@ -51,8 +53,14 @@ def _histogram(rows: pd.DataFrame, axes: Axes) -> None:
 
 def _data(rows: pd.DataFrame, title: str, axes: Axes) -> None:
     states = list(rows.variable[rows.role == "state"].unique())
-    for k, (name, own) in enumerate(rows[rows.role == "parameter"].groupby("variable")):
-        axes.plot(own.time, own.value, ("--", ":")[k % 2], color=INK, label=f"true {plain(name)}")
+    for name, own in rows[rows.role == "parameter"].groupby("variable"):
+        axes.plot(
+            own.time,
+            own.value,
+            ":" if name == "q" else "--",
+            color=INK,
+            label=f"true {plain(name)}",
+        )
     for name, colour in zip(states, PALETTE[::2], strict=False):
         truth, seen = rows[rows.variable == name], rows[rows.measures == name]
         axes.plot(truth.time, truth.value, color=colour, label=f"true {plain(name)}, and its data")
