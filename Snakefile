@@ -1,7 +1,6 @@
-"""The simulation study: simulate → compile → batches of runs → tables → report.
-
-Run it with `snakemake --cores N [--configfile FILE]`, or with `pftvp study`. See docs/study.md.
-"""
+# The simulation study: simulate → compile → batches of runs → tables → report.
+#
+# Run it with `snakemake --cores N [--configfile FILE]`, or with `pftvp study`. See docs/study.md.
 
 from snakemake.utils import min_version
 

@@ -28,6 +28,7 @@ class Job:
     seconds: float
     megabytes: float
     threads: int = 1
+    stored: bool = False
 
     def mem_mb(self, attempt: int) -> int:
         """A retry asks for twice as much."""

@@ -126,7 +126,8 @@ class Plan:
         inputs = data if batch.stored else [*data, f"{COMPILED}/{scenario.stem}"]
         largest = max(cost.run_megabytes(cell, scenario) for cell, _ in parts)
         megabytes = 2 * (cost.JOB_MEGABYTES + largest)
-        return Job(task, inputs, self._batch_seconds(batch), megabytes, self.config.threads)
+        seconds = self._batch_seconds(batch)
+        return Job(task, inputs, seconds, megabytes, self.config.threads, batch.stored)
 
     def _tables_job(self) -> Job:
         sources = defaultdict(list)

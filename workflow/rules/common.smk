@@ -1,4 +1,4 @@
-"""What the rules share. A job's inputs and size come from the plan, by its rule and wildcard."""
+# What the rules share. A job's inputs and size come from the plan, by its rule and wildcard.
 
 from pftvp.study.jobs import job_command
 
@@ -12,8 +12,13 @@ def planned(rule, wildcards):
 
 
 def inputs(rule):
-    """A stored file's name is the hash of what made it, so its age says nothing."""
-    return lambda wildcards: [ancient(path) for path in planned(rule, wildcards).inputs]
+    def paths(wildcards):
+        job = planned(rule, wildcards)
+        # A stored batch stays valid however new its data file is. No other job may say so: behind
+        # an ancient input that it reruns, Snakemake overlooks even missing outputs.
+        return [ancient(path) if job.stored else path for path in job.inputs]
+
+    return paths
 
 
 def mem_mb(rule):

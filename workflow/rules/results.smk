@@ -1,8 +1,7 @@
-"""A study's tables and report, and their copies at the top of results/.
-
-Each folder holds a stamp, named by the hash of all that it was made from. After a change the stamp
-is missing and the rule runs, whether or not Snakemake remembers the last run.
-"""
+# A study's tables and report, and their copies at the top of results/.
+#
+# Each folder holds a stamp, named by the hash of all that it was made from. After a change the stamp
+# is missing and the rule runs, whether or not Snakemake remembers the last run.
 
 OWN = layout.STUDIES / plan.study
 

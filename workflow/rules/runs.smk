@@ -1,4 +1,4 @@
-"""The jobs that fill the store, which all studies in a folder share."""
+# The jobs that fill the store, which all studies in a folder share.
 
 
 rule simulate:
@@ -7,8 +7,8 @@ rule simulate:
         layout.DATA / "{name}.parquet",
     log:
         layout.LOGS / "simulate" / "{name}.log",
-    localrule: True
     priority: 10**9
+    localrule: True
     shell:
         command("simulate/{wildcards.name:q} {output:q}")
 
