@@ -11,7 +11,7 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 PEERS = {
     "jax": ("3.11", ["jax==0.10.2"]),
     "particles": ("3.11", ["particles==0.4", "numpy<2"]),
-    "pypomp": ("3.12", ["pypomp"]),
+    "pypomp": ("3.12", ["pypomp==1.2.0", "jax==0.12.1"]),
 }
 
 

@@ -20,15 +20,16 @@ from pftvp.report.style import save_figure, theme
 
 OUT, SCENARIOS = CHECKOUT / "benchmarks" / "out", CHECKOUT / "config" / "scenarios"
 CORE = {max(os.sched_getaffinity(0))}
-# Particles: rows of the record, and warm repeats. Large clouds get a shorter record, to save time.
+# For each N, the rows of the record and the warm repeats. Large clouds get a shorter record.
 SIZES = {100: (300, 10), 1000: (300, 10), 10_000: (300, 2), 100_000: (100, 1), 1_000_000: (10, 1)}
 
 
 def timed(command: list[Any], threads: int = 1, **variables: str) -> tuple[float, str]:
+    limits = {"OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": str(threads)}
     began = time.perf_counter()
     done = subprocess.run(
         list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True,
-        env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": str(threads)} | variables,
+        env=os.environ | limits | variables,
         preexec_fn=(lambda: os.sched_setaffinity(0, CORE)) if threads == 1 else None,
     )  # fmt: skip
     return time.perf_counter() - began, done.stdout

@@ -22,30 +22,6 @@ blocks:
     scenario: oscillator_*
     method: pf-tvp
     drift: [0.003, 0.01, 0.03, 0.1, 0.2, 0.3, 0.5, 1, 2, 5]
-  fixed_drift_epidemic:
-    scenario: epidemic
-    method: pf-tvp
-    drift: [0.003, 0.01, 0.02, 0.05, 0.1, 0.3, 1, 5]
-  fixed_drift_stiff:
-    scenario: stiff
-    method: pf-tvp
-    drift: [0.01, 0.03, 0.1, 0.3, 1, 2, 5]
-  fixed_drift_lorenz:
-    scenario: lorenz
-    method: pf-tvp
-    drift: [0.1, 0.3, 1, 2, 5, 10, 20]
-  fixed_drift_two_parameters:
-    scenario: two_parameters
-    method: pf-tvp
-    drift: [0.003, 0.01, 0.03, 0.1, 0.3, 1, 5]
-  fixed_drift_outliers:
-    scenario: outliers
-    method: pf-tvp
-    drift: [0.02, 0.05, 0.1, 0.3, 0.5, 1, 5]
-  fixed_drift_heat:
-    scenario: heat
-    method: pf-tvp
-    drift: [0.02, 0.05, 0.1, 0.3, 0.5, 1, 5]
 
   # How much the settings of PF-TVP+ matter.
   discount:
@@ -104,30 +80,6 @@ blocks:
     drift: 3
   fixed_drift_peers_oscillator:
     scenario: oscillator_*
-    method: [bootstrap, enkf]
-    drift: 0.3
-  fixed_drift_peers_epidemic:
-    scenario: epidemic
-    method: [bootstrap, enkf]
-    drift: 0.05
-  fixed_drift_peers_stiff:
-    scenario: stiff
-    method: [bootstrap, enkf]
-    drift: 0.1
-  fixed_drift_peers_lorenz:
-    scenario: lorenz
-    method: [bootstrap, enkf]
-    drift: 1
-  fixed_drift_peers_two_parameters:
-    scenario: two_parameters
-    method: [bootstrap, enkf]
-    drift: 0.03
-  fixed_drift_peers_outliers:
-    scenario: outliers
-    method: [bootstrap, enkf]
-    drift: 0.1
-  fixed_drift_peers_heat:
-    scenario: heat
     method: [bootstrap, enkf]
     drift: 0.3
 

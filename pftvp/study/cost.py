@@ -1,6 +1,6 @@
 """Rough time and memory of a run, to size batches and to ask a cluster for resources.
 
-The figures are fitted to the default study on one core.
+The figures are within a factor of two or so on the default study's scenarios.
 """
 
 from pftvp.study.cells import Cell, Scenario

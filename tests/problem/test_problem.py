@@ -65,10 +65,28 @@ def test_the_sparse_newton_step_matches_a_dense_solve(seed):
 
 @pytest.mark.parametrize(
     "text",
-    ["__import__('os')", "x.real", "open(x)", "(x)(y)", "[x]", "x if y else 1", "x; y", "x // y", "exp(x=1)",
-     "exp(*x)", "9^9^9", "1/0", "1e999", "2x", "", "(" * 200 + "x" + ")" * 200, "x+" * 5000 + "x", "-" * 3900 + "x"],
+    [
+        "__import__('os')",
+        "x.real",
+        "open(x)",
+        "(x)(y)",
+        "[x]",
+        "x if y else 1",
+        "x; y",
+        "x // y",
+        "exp(x=1)",
+        "exp(*x)",
+        "9^9^9",
+        "1/0",
+        "1e999",
+        "2x",
+        "",
+        "(" * 200 + "x" + ")" * 200,
+        "x+" * 5000 + "x",
+        "-" * 3900 + "x",
+    ],
     ids=lambda text: text[:12],
-)  # fmt: skip
+)
 def test_what_is_not_arithmetic_is_refused(text):
     with pytest.raises(ProblemError, match=r"states\.x\.rate"):
         pftvp.load_problem(linear(states__x__rate=text, constants__y=1))

@@ -87,9 +87,9 @@ def _about_adaptive(evidence: Evidence) -> Iterator[str]:
         worst = max(own, key=lambda name: filtered[name].value)
         lower = sum(crps[name].value < 0 for name in own if name in crps)
         yield (
-            f"On {len(own)} {title}, adaptive has {geometric_mean(own.values())} times the filtered "
-            f"RMSE of PF-TVP+, as a geometric mean. Its worst case is {worst}, at {own[worst]}. Its "
-            f"CRPS is lower in {lower} of {len(own)}, and its least 95% coverage is "
+            f"On {len(own)} {title}, adaptive has {geometric_mean(own.values())} times the "
+            f"filtered RMSE of PF-TVP+, as a geometric mean. Its worst case is {worst}, at "
+            f"{own[worst]}. Its CRPS is lower in {lower} of {len(own)}, and its least coverage is "
             f"{cells[cells.scenario.isin(own)].coverage95.min():.1%}."
         )
         if later := [smoothed[name] for name in own if name in smoothed]:
@@ -98,7 +98,7 @@ def _about_adaptive(evidence: Evidence) -> Iterator[str]:
                 "filter. This sets a smoother, which sees later data, beside a filter."
             )
     if len(both := cells[cells.scenario == "oscillator_both"]):
-        yield f"With k and q together, adaptive's 95% bands cover at least {both.coverage95.min():.1%}."
+        yield f"With k and q together, adaptive's bands cover at least {both.coverage95.min():.1%}."
     large = evidence.runs(evidence.cells("pf-tvp-plus", particles=10_000))
     for title, timed in (
         ("filtering alone", evidence.cells("adaptive", "drift,noise,sd")),
@@ -107,7 +107,7 @@ def _about_adaptive(evidence: Evidence) -> Iterator[str]:
         times = ratios(evidence.runs(timed), large, "seconds")
         if seven := [times[name] for name in PAPER_SEVEN if name in times]:
             yield (
-                f"On the paper's experiments adaptive, {title}, takes {geometric_mean(seven)} times "
+                f"On the paper's cases adaptive, {title}, takes {geometric_mean(seven)} times "
                 f"as long as PF-TVP+ at N = 10,000, and at most {max(seven).interval[1]:.2f} times."
             )
 

@@ -1,6 +1,7 @@
 """Figures of means over seeds. Error bars are 95% Monte Carlo intervals."""
 
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,13 @@ from pftvp.report.style import GREY, PALETTE, plain
 _MARKERS = "osD^vPX*"
 _MOST_PANELS = 24
 _TITLES = {
-    "rmse": "RMSE of θ", "coverage95": "Coverage of the 95% band", "seconds": "Seconds per run",
-    "particles": "Particles, N", "drift": "Fixed drift", "step": "Solver step",
-}  # fmt: skip
+    "rmse": "RMSE of θ",
+    "coverage95": "Coverage of the 95% band",
+    "seconds": "Seconds per run",
+    "particles": "Particles, N",
+    "drift": "Fixed drift",
+    "step": "Solver step",
+}
 
 
 def panels(count: int, width: int = 4, height: float = 2.3) -> tuple[Figure, list[Axes]]:
@@ -28,11 +33,14 @@ def panels(count: int, width: int = 4, height: float = 2.3) -> tuple[Figure, lis
 
 
 def legend(figure: Figure) -> Figure:
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes in figure.axes:
         handles |= dict(zip(*axes.get_legend_handles_labels()[::-1], strict=True))
     figure.legend(
-        handles.values(), handles, loc="outside upper center", ncols=min(len(handles), 4) or 1
+        list(handles.values()),
+        list(handles),
+        loc="outside upper center",
+        ncols=min(len(handles), 4) or 1,
     )
     return figure
 
@@ -77,9 +85,15 @@ def curves(
         for k, (name, rows) in enumerate(groups.items()):
             rows = rows.sort_values(x)
             axes.errorbar(
-                rows[x].to_numpy(float), rows[y].to_numpy(float), 1.96 * rows[f"{y}_se"].fillna(0).to_numpy(float),
-                marker=_MARKERS[k % 8], markersize=4, linewidth=1, color=PALETTE[k % 7], label=plain(name),
-            )  # fmt: skip
+                rows[x].to_numpy(float),
+                rows[y].to_numpy(float),
+                1.96 * rows[f"{y}_se"].fillna(0).to_numpy(float),
+                marker=_MARKERS[k % 8],
+                markersize=4,
+                linewidth=1,
+                color=PALETTE[k % 7],
+                label=plain(name),
+            )
         axes.set_title(title, fontsize=9)
         _logarithmic(axes, "x")
         low, high = axes.dataLim.intervaly
@@ -110,9 +124,16 @@ def forest(
         low, middle, high = np.array([ratio.interval for ratio in own.values()]).T
         places = [scenarios.index(s) + 0.8 * ((k + 0.5) / len(found) - 0.5) for s in own]
         axes.errorbar(
-            middle, places, xerr=np.nan_to_num([middle - low, high - middle]), linestyle="",
-            marker=_MARKERS[k % 8], markersize=4, elinewidth=1, color=PALETTE[k % 7], label=plain(name),
-        )  # fmt: skip
+            middle,
+            places,
+            xerr=np.nan_to_num([middle - low, high - middle]),
+            linestyle="",
+            marker=_MARKERS[k % 8],
+            markersize=4,
+            elinewidth=1,
+            color=PALETTE[k % 7],
+            label=plain(name),
+        )
     axes.axvline(1, color=GREY)
     axes.set_yticks(range(len(scenarios)), map(plain, scenarios))
     axes.set(xlabel=f"RMSE ÷ that of {label}", ylim=(len(scenarios) - 0.5, -0.5))

@@ -1,0 +1,60 @@
+"""The quick study and its report, through the commands that a user types."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.study.compare import assert_same, read_tables
+
+HOSTILE = """
+description: <script>alert(1)</script>
+parameters:
+  level: {prior: {normal: [0, 1]}}
+observations:
+  y: {mean: level, sd: 1}
+truth: {parameters: {level: t}, times: [1, 2, 3]}
+"""
+SMALL = "seeds: 2\nscenarios: ['<b>$x^$.yaml']\nblocks: {a: {method: pf-tvp-plus, particles: 1000}}"
+
+
+def pftvp(folder, *words):
+    command = [sys.executable, "-m", "pftvp", *words]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-3000:]
+    return done.stdout + done.stderr
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    path = tmp_path_factory.mktemp("quick")
+    assert "index.html" in pftvp(path, "study", "--quick", "--cores", "2")
+    return path
+
+
+def test_the_report_has_findings_and_figures(folder):
+    page = (folder / "results/report/index.html").read_text()
+    assert "times the filtered RMSE of PF-TVP+" in page and "<li>0 of " in page
+    assert (folder / "results/report/figures/paper-03.pdf").stat().st_size > 1000
+    assert "adaptive" in pftvp(folder, "show", "--top", "1")
+    assert "Nothing to be done" in pftvp(folder, "study", "--quick")
+
+
+def test_snakemakes_own_report(folder):
+    pftvp(folder, "study", "--quick", "--report", "workflow.html")
+    assert (folder / "workflow.html").stat().st_size > 1000
+
+
+def test_a_second_study_keeps_both_reports_and_names_stay_text(folder, tmp_path):
+    for place in (folder, tmp_path):
+        (place / "<b>$x^$.yaml").write_text(HOSTILE)
+        (place / "small.yaml").write_text(SMALL)
+    pftvp(folder, "study", "--configfile", "small.yaml", "--cores", "1")
+    for name in ("quick", "small"):
+        page = (folder / f"results/studies/{name}/report/index.html").read_text()
+        assert f"“{name}”" in page
+    assert "&lt;b&gt;$x^$" in page and "<b>" not in page and "<script>" not in page
+
+    threaded = ["--cores", "2", "--config", "threads=2", "--until", "publish_tables"]
+    pftvp(tmp_path, "study", "--configfile", "small.yaml", *threaded)
+    assert_same(*(read_tables(place / "results/tables") for place in (folder, tmp_path)))
