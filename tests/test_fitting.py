@@ -245,3 +245,18 @@ def test_a_method_of_ones_own_sees_neither_truth_nor_name():
     result = fit(scenario, pftvp.simulate(scenario).data, "flat", level=3)
     assert (column(result, "theta") == 3).all() and result.settings["level"] == 3
     assert seen[0].truth is None and not seen[0].document and "logistic" not in repr(seen[0])
+
+
+def test_a_collapsed_drift_is_reported():
+    jump = DATA.assign(y=DATA.y + 40 * (DATA.index >= 30))
+    assert "sample of drift collapsed at time 1" in " ".join(
+        fit(LEARNED, jump, "pf-tvp-plus").warnings
+    )
+
+
+def test_a_dict_that_changes_between_fits_is_read_again():
+    problem = linear()
+    before = pftvp.load_problem(problem)
+    problem["observations"]["y"]["sd"] = 2
+    assert pftvp.load_problem(problem).levels("sd") == {"y": 2}
+    assert before.document["observations"]["y"]["sd"] == 0.6

@@ -144,6 +144,12 @@ def _about_ranges(stated: Problem, task: Task, track: Track) -> Iterator[str]:
         chosen = kind != "sd" and (ours or track.may_rest_at_floor)
         share = (mean - low) / (high - low)
         edge = "upper" if share > 0.85 else "lower" if share < 0.15 and mean < 1.3 * low else ""
+        if "retention" in track.diagnostics and summary.values[-1, column, 1] < 0.002 * mean:
+            since = np.argmax(summary.values[:, column, 1] < 0.002 * summary.values[:, column, 0])
+            yield (
+                f"The sample of {variable} collapsed at {_when(task.schedule, np.array([since]))}, "
+                "so its value is one of chance. Use more particles, or the method adaptive."
+            )
         if edge and not (chosen and edge == "lower"):
             yield (
                 f"At time {task.schedule.label(task.schedule.data_legs - 1)}, {variable} is "

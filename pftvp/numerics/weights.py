@@ -6,7 +6,7 @@ import numpy as np
 from numba import prange
 
 from pftvp.numerics.elementary import exp
-from pftvp.numerics.jit import Threaded, chunk_of, count_chunks, larger, loop, where
+from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, count_chunks, larger, loop, where
 
 
 class Weights:
@@ -17,12 +17,13 @@ class Weights:
         # Running totals of `linear` at the edges of the chunks.
         self.cumulative = np.empty(count_chunks(size) + 1)
         self._spare = np.empty(count_chunks(size))
-        self._weigh = _weigh.on(threads)
+        self._weigh, self._level = _weigh.on(threads), _level.on(threads)
         self.reset()
 
     def reset(self) -> "Weights":
-        self.log[:] = 0.0
-        return self.update()
+        self._level(self.log, self.linear, self.cumulative)
+        self.log_mean, self.ess = 0.0, float(len(self.log))
+        return self
 
     def update(self) -> "Weights":
         """Catch up with a change to `log`. NaN counts as weight zero."""
@@ -42,6 +43,20 @@ class Weights:
 
     def normalised(self) -> np.ndarray:
         return self.linear / self.cumulative[-1]
+
+
+@loop
+def _level_chunk(log: np.ndarray, linear: np.ndarray) -> None:
+    for i in range(len(log)):
+        log[i], linear[i] = 0.0, 1.0
+
+
+@Threaded
+def _level(log: np.ndarray, linear: np.ndarray, cumulative: np.ndarray) -> None:
+    for chunk in prange(len(cumulative) - 1):
+        _level_chunk(log[chunk_of(chunk)], linear[chunk_of(chunk)])
+    for k in range(len(cumulative)):
+        cumulative[k] = min(k * CHUNK, len(log))
 
 
 @loop

@@ -1,11 +1,12 @@
 """From a problem file, or a dict like one, to a checked Problem."""
 
-import copy
 import math
+import pickle
 from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import lru_cache
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -38,10 +39,22 @@ def load_problem(problem: str | PathLike[str] | Mapping[str, Any] | Problem) -> 
     if isinstance(problem, Problem):
         return problem
     if isinstance(problem, Mapping):
-        return build_problem(copy.deepcopy(dict(problem)), "problem")
+        try:
+            snapshot = pickle.dumps(dict(problem))
+        except (pickle.PicklingError, AttributeError, TypeError) as error:
+            raise ProblemError(
+                f"problem: use only numbers, text, lists and dicts: {error}."
+            ) from None
+        return _from_snapshot(snapshot)
     if not isinstance(problem, str | PathLike):
         raise ProblemError(f"problem: expected a path or a dict, not {type(problem).__name__}.")
     return build_problem(read_yaml(Path(problem), ProblemError), str(problem))
+
+
+@lru_cache(maxsize=32)
+def _from_snapshot(snapshot: bytes) -> Problem:
+    """A loop over seeds passes the same dict again and again. The bytes are a copy and a key."""
+    return build_problem(pickle.loads(snapshot), "problem")
 
 
 def build_problem(document: dict[str, Any], source: str) -> Problem:
