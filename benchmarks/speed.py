@@ -89,6 +89,7 @@ def ratios(peers: pd.DataFrame) -> dict[str, float]:
         raise SystemExit(f"The two PF-TVP+ do not reach the same RMSE: {plain}, {plus}")
     found["NumPy ÷ PF-TVP+ with bands, N = 5,000"] = plain["warm"] / plus["warm"]
     for name in ("bootstrap", "pf-tvp-plus"):
+        measure(name, 100, 10, 0, threads=2)  # compiling can move the last digit
         one, two = (measure(name, 100_000, 100, 4, threads) for threads in (1, 2))
         if one["last_mean"] != two["last_mean"]:
             raise SystemExit("Two threads changed the result.")
