@@ -137,9 +137,9 @@ def which_method(evidence: Evidence) -> Table:
     ):
         best = evidence.best(pd.concat(named.values())) if named else evidence.reference
         columns[use] = dict(zip(best.scenario, best.algorithm, strict=True))
-        if "adaptive" in named:
+        if "adaptive" in named and len(named) > 1:
             rivals = [cells for name, cells in named.items() if name != "adaptive"]
-            rival = evidence.best(pd.concat(rivals)) if rivals else best
+            rival = evidence.best(pd.concat(rivals))
             found = ratios(evidence.runs(named["adaptive"]), evidence.runs(rival))
             columns[f"{use}: adaptive ÷ best other"] = {
                 name: f"{ratio}{' — we lose' if ratio.interval[0] > 1 else ''}"

@@ -63,8 +63,9 @@ def ratios(ours: pd.DataFrame, theirs: pd.DataFrame, metric: str = "rmse") -> di
 def differences(ours: pd.DataFrame, theirs: pd.DataFrame, metric: str) -> dict[str, Estimate]:
     found = {}
     for scenario, pairs in _pairs(ours, theirs, metric).groupby("scenario", sort=False):
-        by_seed = (pairs.a - pairs.b).groupby(pairs.seed).mean()
-        found[scenario] = Estimate(by_seed.mean(), by_seed.sem(), len(by_seed) - 1)
+        if pairs.variable.nunique() == 1:  # several would mix their units
+            by_seed = pairs.a - pairs.b
+            found[scenario] = Estimate(by_seed.mean(), by_seed.sem(), len(by_seed) - 1)
     return found
 
 
