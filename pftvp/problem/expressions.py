@@ -55,6 +55,9 @@ def _disguise(text: str) -> tuple[str, dict[str, str | float]]:
         )
     if max(accumulate((c in "([") - (c in ")]") for c in text), default=0) > MAX_NESTING:
         raise ValueError(f"brackets nest more than {MAX_NESTING} deep. Move parts under `define`.")
+    # Signs nest too, and how deep Python's parser goes depends on its version.
+    if re.search(rf"(?:[-+]\s*){{{MAX_NESTING}}}", text.translate(_TYPESET)):
+        raise ValueError(f"{MAX_NESTING} or more signs stand in a row. Keep one.")
     words: dict[str, str | float] = {}
     pieces = []
     for token in _TOKEN.finditer(text.translate(_TYPESET)):
