@@ -1,7 +1,6 @@
 """The look that all figures and pages share."""
 
 import base64
-import hashlib
 import io
 import re
 import warnings
@@ -64,15 +63,6 @@ def plain(text: object) -> str:
     if len(label) > _LONGEST_LABEL:
         label = label[: _LONGEST_LABEL - 1] + "…"
     return re.sub("^_", " _", label.replace("$", r"\$"))
-
-
-def safe_name(text: str) -> str:
-    """A file name for `text`. Different texts get different names, even where case is ignored."""
-    name = re.sub("[^a-z0-9_]+", "-", text.lower()).strip("-")[:60]
-    if name and name == text and not re.fullmatch(r"con|prn|aux|nul|(com|lpt)\d", name):
-        return name
-    digest = hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:8]
-    return f"{name}-{digest}".lstrip("-")
 
 
 def draw_band(axes: Axes, rows: pd.DataFrame, colour: str, label: str | None = None) -> None:
