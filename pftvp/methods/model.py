@@ -52,9 +52,20 @@ class Model:
     @cached_property
     def _solver(self) -> tuple[np.ndarray, ...]:
         scheme, equations = self._scheme, self.equations
+        if self.problem.solver == "rk4" and equations.rk4 is not None:
+            return equations.rk4, blocks.UNUSED_ROUTINE, scheme.as_array(True), self._bounds
         rates = equations.rates if scheme.needs_rates else blocks.UNUSED_ROUTINE
         newton = equations.newton if scheme.implicit else blocks.UNUSED_ROUTINE
         return rates, newton, scheme.as_array(), self._bounds
+
+    @cached_property
+    def observer(self) -> tuple[np.ndarray, ...]:
+        """What `likelihood.expect` takes as `direct`, `used` and `routine`."""
+        equations = self.equations
+        direct = equations.direct_rows
+        if len(direct) and families.LOGNORMAL not in self.kinds[:, families.FAMILY]:
+            return direct, equations.observed_rows, blocks.UNUSED_ROUTINE
+        return direct[:0], equations.observed_rows, equations.observe
 
     def advance(self, values: np.ndarray, log_weights: np.ndarray, leg: int) -> int:
         """Solve the leg in place. Particles that fail get weight zero, and are counted."""
@@ -71,8 +82,8 @@ class Model:
         if out is None:
             out = np.empty((len(self.kinds), values.shape[1]))
         likelihood.expect(
-            values, self.inputs, self.equations.observed_rows, self.equations.observe,
-            self.legs[leg], self.kinds, self.schedule.index[leg], self.work[0], out,
+            values, self.inputs, *self.observer, self.legs[leg], self.kinds,
+            self.schedule.index[leg], self.work[0], out,
         )  # fmt: skip
         return out
 

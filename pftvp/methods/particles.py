@@ -8,7 +8,8 @@ from pydantic import Field
 from pftvp.methods.base import Task
 from pftvp.methods.cloud import Cloud, CloudFilter
 from pftvp.methods.walks import Constants, Walk
-from pftvp.numerics.jit import count_chunks
+from pftvp.numerics.blocks import aligned
+from pftvp.numerics.jit import CHUNK, count_chunks
 from pftvp.numerics.likelihood import log_likelihood
 from pftvp.numerics.random import RESAMPLING_STREAM, STREAMS_PER_LEG
 from pftvp.numerics.resampling import RESAMPLERS
@@ -29,9 +30,11 @@ class ParticleFilter(CloudFilter):
         super().__init__(task, model, walk, len(model.kinds) + spare, carry_extra=spare > 0)
         self.resampler = RESAMPLERS[resampling](task.particles, walk.key, task.threads)
         self._constants = Constants(model, task.seed, discount)
-        self._sums = np.empty((count_chunks(task.particles), len(model.kinds), 4))
+        expected = aligned(task.threads * len(model.kinds), CHUNK).reshape(task.threads, -1, CHUNK)
+        sums = np.empty((count_chunks(task.particles), len(model.kinds), 4))
+        self._room = model.work, expected, sums
         self._log_likelihood = log_likelihood.on(task.threads)
-        self._observing = model.equations.observed_rows, model.equations.observe, model.legs
+        self._observing = *model.observer, model.legs
         self._readings = model.kinds, self.schedule.index, self.schedule.readings
 
     def log_likelihood(
@@ -39,7 +42,7 @@ class ParticleFilter(CloudFilter):
     ) -> np.ndarray:
         self._log_likelihood(
             cloud.values, cloud.weights.linear, self.model.inputs, self.first_extra,
-            *self._observing, leg, *self._readings, self.model.work, self._sums, reports, out,
+            *self._observing, leg, *self._readings, *self._room, reports, out,
         )  # fmt: skip
         return out
 

@@ -45,6 +45,12 @@ def call(context: Any, routine: Any, elapsed: Any, gain: Any, leg: Any, block: A
 
 
 @loop
+def copy(source: np.ndarray, target: np.ndarray) -> None:
+    for i in range(len(target)):
+        target[i] = source[i]
+
+
+@loop
 def load_row(values: np.ndarray, row: int, first: int, block: np.ndarray, place: int) -> None:
     """Spare lanes at the end of the cloud repeat a real particle."""
     source, lanes = values[row][first : first + LANES], block[place * LANES : (place + 1) * LANES]

@@ -4,7 +4,8 @@ import math
 
 from numba import uint64
 
-from pftvp.numerics.jit import bits_of, from_bits, inline, polynomial
+from pftvp.numerics.intrinsics import bits_of, from_bits, multiply_add, polynomial
+from pftvp.numerics.jit import inline
 
 # ln 2 in two parts, the first short enough that its product with an exponent is exact.
 _LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)
@@ -19,9 +20,9 @@ _ATANH_SERIES = tuple(2 / n for n in range(1, 22, 2))
 def exp(x: float) -> float:
     """Zero below 1e-307, where arithmetic would slow down."""
     safe = 0.0 if x < -707.0 else x
-    shifted = safe * (1 / math.log(2)) + _ROUNDER
+    shifted = multiply_add(safe, 1 / math.log(2), _ROUNDER)
     exponent = shifted - _ROUNDER
-    rest = safe - exponent * _LN2_HIGH - exponent * _LN2_LOW
+    rest = multiply_add(exponent, -_LN2_LOW, multiply_add(exponent, -_LN2_HIGH, safe))
     half_power = from_bits((bits_of(shifted) + uint64(1022)) << uint64(52))
     value = 2.0 * polynomial(_EXP_SERIES, rest) * half_power
     value = math.inf if x > 709.782712893384 else value
@@ -35,7 +36,7 @@ def log_of_positive(x: float) -> float:
     mantissa = from_bits(bits_of(x) - (biased << uint64(52)) + bits_of(1.0))
     exponent = from_bits(biased | bits_of(2.0**52)) - (2.0**52 + 1023)
     ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    return exponent * math.log(2) + ratio * polynomial(_ATANH_SERIES, ratio * ratio)
+    return multiply_add(exponent, math.log(2), ratio * polynomial(_ATANH_SERIES, ratio * ratio))
 
 
 @inline

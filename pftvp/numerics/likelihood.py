@@ -5,10 +5,11 @@ import math
 import numpy as np
 from numba import prange
 
-from pftvp.numerics.blocks import END, START, call, load_row, store_row
+from pftvp.numerics.blocks import END, START, call, copy, load_row, store_row
 from pftvp.numerics.elementary import log
 from pftvp.numerics.families import FAMILY, LOGNORMAL, add_log_density
-from pftvp.numerics.jit import CHUNK, LANES, Threaded, kernel, loop, where
+from pftvp.numerics.intrinsics import where
+from pftvp.numerics.jit import CHUNK, LANES, Threaded, chunk_of, kernel, loop
 
 # What is reported of each observation's expected value: its weighted mean and variance, and the
 # mean square of its change since the particles last stored it.
@@ -16,34 +17,42 @@ MEAN, VARIANCE, CHANGE = range(3)
 
 
 @loop
-def _observe_block(
-    values: np.ndarray, first: int, used: np.ndarray, routine: np.ndarray, leg: np.ndarray,
-    work: np.ndarray,
+def _observe(
+    values: np.ndarray, start: int, inputs: int, used: np.ndarray, routine: np.ndarray,
+    leg: np.ndarray, index: np.ndarray, work: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
-    for k in range(len(used)):
-        load_row(values, used[k], first, work, used[k])
-    call(routine, leg[END] - leg[START], 0.0, leg, work)
+    """out[k] = observation k's channel, for the particles from `start` on."""
+    for first in range(0, min(out.shape[1], values.shape[1] - start), LANES):
+        for k in range(len(used)):
+            load_row(values, used[k], start + first, work, used[k])
+        call(routine, leg[END] - leg[START], 0.0, leg, work)
+        for k in range(len(out)):
+            store_row(work, inputs + index[k, 0], out, k, first)
 
 
 @loop
-def _link(means: np.ndarray, kind: np.ndarray) -> None:
-    if kind[FAMILY] == LOGNORMAL:
-        for i in range(LANES):
-            means[i] = log(means[i])
+def _take_logarithms(means: np.ndarray) -> None:
+    for i in range(len(means)):
+        means[i] = log(means[i])
 
 
 @kernel
 def expect(
-    values: np.ndarray, inputs: int, used: np.ndarray, routine: np.ndarray, leg: np.ndarray,
-    kinds: np.ndarray, index: np.ndarray, work: np.ndarray, out: np.ndarray,
+    values: np.ndarray, inputs: int, direct: np.ndarray, used: np.ndarray, routine: np.ndarray,
+    leg: np.ndarray, kinds: np.ndarray, index: np.ndarray, work: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
-    """out[k] = what each particle expects of observation k at the end of the leg."""
-    for first in range(0, values.shape[1], LANES):
-        _observe_block(values, first, used, routine, leg, work)
-        for k in range(len(kinds)):
-            row = inputs + index[k, 0]
-            _link(work[row * LANES :], kinds[k])
-            store_row(work, row, out, k, first)
+    """out[k] = what each particle expects of observation k at the end of the leg.
+
+    The channels are the rows `direct`, none of them lognormal. If that is empty, they are what
+    `routine` makes of the rows `used`.
+    """
+    if not len(direct):
+        _observe(values, np.int64(0), inputs, used, routine, leg, index, work, out)
+    for k in range(len(kinds)):
+        if len(direct):
+            copy(values[direct[index[k, 0]]], out[k])
+        elif kinds[k, FAMILY] == LOGNORMAL:
+            _take_logarithms(out[k])
 
 
 @loop
@@ -61,10 +70,7 @@ def _tally(
         first += weight * miss
         second += weight * miss * miss
         change += moved * moved
-    sums[0] += total
-    sums[1] += first
-    sums[2] += second
-    sums[3] += change
+    sums[0], sums[1], sums[2], sums[3] = total, first, second, change
 
 
 @loop
@@ -74,27 +80,25 @@ def _centre(reading: float, kind: np.ndarray) -> float:
 
 @loop
 def _score_chunk(
-    values: np.ndarray, weights: np.ndarray, chunk: int, inputs: int, stored_row: int,
-    used: np.ndarray, routine: np.ndarray, leg: np.ndarray, kinds: np.ndarray, index: np.ndarray,
-    readings: np.ndarray, work: np.ndarray, sums: np.ndarray, out: np.ndarray,
+    values: np.ndarray, weights: np.ndarray, chunk: int, stored_row: int, direct: np.ndarray,
+    kinds: np.ndarray, index: np.ndarray, readings: np.ndarray, expected: np.ndarray,
+    sums: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
+    lanes = chunk_of(chunk)
+    scores = out[lanes]
+    for i in range(len(scores)):
+        scores[i] = 0.0
     for k in range(len(kinds)):
-        sums[k, 0] = sums[k, 1] = sums[k, 2] = sums[k, 3] = 0.0
-    for first in range(chunk * CHUNK, min((chunk + 1) * CHUNK, len(out)), LANES):
-        lanes = slice(first, first + LANES)
-        scores = out[lanes]
-        for i in range(len(scores)):
-            scores[i] = 0.0
-        _observe_block(values, first, used, routine, leg, work)
-        for k in range(len(kinds)):
-            channel, own = index[k, 0], readings[index[k, 1] : index[k, 2]]
-            if len(own):
-                means = work[(inputs + channel) * LANES :]
-                _link(means, kinds[k])
-                stored = values[stored_row + k][lanes]
-                _tally(means, weights[lanes], _centre(own[0], kinds[k]), stored, sums[k])
-                for j in range(len(own)):
-                    add_log_density(own[j], means, kinds[k], scores)
+        own, means = readings[index[k, 1] : index[k, 2]], expected[k][: len(scores)]
+        if len(own):
+            if len(direct):
+                means = values[direct[index[k, 0]]][lanes]
+            elif kinds[k, FAMILY] == LOGNORMAL:
+                _take_logarithms(means)
+            stored = values[stored_row + k][lanes]
+            _tally(means, weights[lanes], _centre(own[0], kinds[k]), stored, sums[k])
+            for j in range(len(own)):
+                add_log_density(own[j], means, kinds[k], scores)
 
 
 @loop
@@ -115,20 +119,27 @@ def _pool(
 
 @Threaded
 def log_likelihood(
-    values: np.ndarray, weights: np.ndarray, inputs: int, stored_row: int, used: np.ndarray,
-    routine: np.ndarray, legs: np.ndarray, leg: int, kinds: np.ndarray, index: np.ndarray,
-    readings: np.ndarray, work: np.ndarray, sums: np.ndarray, reports: np.ndarray, out: np.ndarray,
+    values: np.ndarray, weights: np.ndarray, inputs: int, stored_row: int, direct: np.ndarray,
+    used: np.ndarray, routine: np.ndarray, legs: np.ndarray, leg: int, kinds: np.ndarray,
+    index: np.ndarray, readings: np.ndarray, work: np.ndarray, expected: np.ndarray,
+    sums: np.ndarray, reports: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     """Each particle's log-likelihood of the leg's readings, into `out`.
 
     index[leg, k] holds observation k's channel and the bounds of its readings. Its expected values
-    are stored from `stored_row` on, and described in reports[leg, k].
+    are stored from `stored_row` on, and described in reports[leg, k]. For each thread, `expected`
+    has room for a chunk of every observation.
     """
     for worker in prange(len(work)):
         k = np.int64(worker)
         for chunk in range(len(sums) * k // len(work), len(sums) * (k + 1) // len(work)):
+            if not len(direct):
+                _observe(
+                    values, chunk * CHUNK, inputs, used, routine, legs[leg], index[leg], work[k],
+                    expected[k],
+                )  # fmt: skip
             _score_chunk(
-                values, weights, chunk, inputs, stored_row, used, routine, legs[leg], kinds,
-                index[leg], readings, work[k], sums[chunk], out,
+                values, weights, chunk, stored_row, direct, kinds, index[leg], readings,
+                expected[k], sums[chunk], out,
             )  # fmt: skip
     _pool(sums, len(out), kinds, index[leg], readings, reports[leg])

@@ -6,7 +6,8 @@ import numpy as np
 from numba import float64, prange
 
 from pftvp.numerics.elementary import exp, log
-from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, kernel, loop, stack_array
+from pftvp.numerics.intrinsics import stack_array
+from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, kernel, long_loop, loop
 from pftvp.numerics.random import fill_normals
 
 # Columns of a table of steps. SD_ROW, unless negative, is a row that holds each particle's own sd.
@@ -74,7 +75,7 @@ def take_steps(values: np.ndarray, steps: np.ndarray, scale: float, key: int, st
         _step_chunk(values, np.int64(chunk), steps, scale, key, streams)
 
 
-@loop
+@long_loop
 def _jitter_chunk(
     logits: np.ndarray, drifts: np.ndarray, chunk: int, mean: np.ndarray, root: np.ndarray,
     shrinkage: float, ranges: np.ndarray, key: int, streams: int,

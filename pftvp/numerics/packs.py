@@ -15,6 +15,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from pftvp.numerics.blocks import aligned
+from pftvp.numerics.intrinsics import broadcast, call_llvm
 
 WIDTH = 16
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
@@ -74,10 +75,7 @@ def _on_packs(build: Callable[..., Any], *kinds: Any) -> Any:
         vectors = []
         for value, kind in zip(args, signature.args, strict=True):
             if kind != _PACK:
-                number = context.cast(builder, value, kind, types.float64)
-                first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-                everywhere = ir.VectorType(ir.IntType(32), WIDTH)(None)
-                value = builder.shuffle_vector(first, first, everywhere)
+                value = broadcast(builder, context.cast(builder, value, kind, types.float64), WIDTH)
             vectors.append(value)
         return build(builder, *vectors)
 
@@ -91,12 +89,7 @@ def fill(context: Any, number: Any) -> Any:
 
 @intrinsic
 def root(context: Any, a: Any) -> Any:
-    def build(builder: Any, vector: Any) -> Any:
-        kind = ir.FunctionType(_VECTOR, [_VECTOR])
-        name = f"llvm.sqrt.v{WIDTH}f64"
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
-
-    return _on_packs(build, a)
+    return _on_packs(lambda builder, a: call_llvm(builder, f"llvm.sqrt.v{WIDTH}f64", [a]), a)
 
 
 @intrinsic

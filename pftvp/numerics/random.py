@@ -10,7 +10,8 @@ import numpy as np
 from numba import uint64
 
 from pftvp.numerics.elementary import log_of_positive
-from pftvp.numerics.jit import bits_of, from_bits, inline, loop, polynomial
+from pftvp.numerics.intrinsics import bits_of, from_bits, opaque, polynomial
+from pftvp.numerics.jit import inline, long_loop
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)
@@ -27,6 +28,11 @@ def key_of(seed: int) -> int:
 
 
 @inline
+def _swapped(word: int) -> int:
+    return (word >> _HALF) | (word << _HALF)
+
+
+@inline
 def philox(key: int, stream: int, position: int) -> tuple[int, int]:
     """128 random bits, as two words."""
     a, b = uint64(position) & _LOW, uint64(position) >> _HALF
@@ -34,10 +40,12 @@ def philox(key: int, stream: int, position: int) -> tuple[int, int]:
     low_key, high_key = uint64(key), uint64(key) >> _HALF
     for _ in range(10):
         left, right = (a & _LOW) * uint64(0xD2511F53), (c & _LOW) * uint64(0xCD9E8D57)
-        a, b, c, d = (right >> _HALF) ^ b ^ low_key, right, (left >> _HALF) ^ d ^ high_key, left
+        # The high halves hold rubbish. Knowing the keys', LLVM would pick a slower multiplication.
+        a, b = _swapped(right) ^ b ^ opaque(low_key), right
+        c, d = _swapped(left) ^ d ^ opaque(high_key), left
         low_key += uint64(0x9E3779B9)
         high_key += uint64(0xBB67AE85)
-    return (a & _LOW) | (b << _HALF), (c & _LOW) | (d << _HALF)
+    return (a & _LOW) | (_swapped(b) & ~_LOW), (c & _LOW) | (_swapped(d) & ~_LOW)
 
 
 @inline
@@ -58,7 +66,7 @@ def _normal_pair(first: int, second: int) -> tuple[float, float]:
     return (sine if turned else cosine), (cosine if turned else sine)
 
 
-@loop
+@long_loop
 def fill_words(out: np.ndarray, key: int, stream: int, first: int) -> None:
     """Raw bits for places `first` onwards. `out` has an even length, and is viewed as floats."""
     half = len(out) // 2
@@ -68,7 +76,7 @@ def fill_words(out: np.ndarray, key: int, stream: int, first: int) -> None:
         front[i], back[i] = from_bits(one), from_bits(other)
 
 
-@loop
+@long_loop
 def fill_normals(out: np.ndarray, key: int, stream: int, first: int) -> None:
     # Two short loops overlap better in the processor than one long one.
     fill_words(out, key, stream, first)

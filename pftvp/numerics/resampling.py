@@ -8,23 +8,23 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from numba import float64, int32, int64, prange, uint64
+from numba import float64, int32, int64, prange, uint32
 
 from pftvp.numerics.elementary import log_of_positive
-from pftvp.numerics.jit import (
-    CHUNK,
-    Threaded,
+from pftvp.numerics.intrinsics import (
+    LOOK_AHEAD,
     bits_of,
-    chunk_of,
-    count_chunks,
-    inline,
-    loop,
+    count_less,
+    running_max,
+    running_sum,
     stack_array,
 )
+from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, count_chunks, inline, long_loop, loop
 from pftvp.numerics.random import fill_words, philox, unit
 from pftvp.numerics.weights import Weights
 
-_LOOK_AHEAD = 4
+# Weights and gaps are made whole multiples of these, so that a chunk's sums are exact in any order.
+_WEIGHT_GRAIN, _GAP_GRAIN = 2.0**-42, 2.0**-36
 
 
 class Resampler(ABC):
@@ -61,7 +61,7 @@ class Multinomial(Resampler):
 
     def __init__(self, size: int, key: int, threads: int = 1) -> None:
         super().__init__(size, key, threads)
-        self._points = np.empty(size + _LOOK_AHEAD)
+        self._points = np.empty(size + LOOK_AHEAD)
         self._guide = np.empty(size + 2, np.int32)
         self._offsets = np.empty(count_chunks(size) + 1)
         self._kernel = _at_random_points.on(threads)
@@ -109,19 +109,21 @@ RESAMPLERS: dict[str, type[Resampler]] = {
 @loop
 def _expand(edges: np.ndarray, first_item: int, start: int, out: np.ndarray) -> int:
     """Write each item's number into `out` up to its edge. Returns how many items appear."""
-    roomy = edges[-1] - 8
-    appearing = 0
-    for i in range(len(edges)):
-        edge, item = edges[i], int32(first_item + i)
-        if (edge - start <= 8) & (start <= roomy):
-            # One wide store and no branch on the count: later items overwrite the excess.
-            for k in range(8):
-                out[uint64(start) + uint64(k)] = item
-        else:
-            for k in range(start, edge):
-                out[uint64(k)] = item
-        appearing += edge > start
-        start = edge
+    end, used = edges[-1], len(edges)
+    if end == start:
+        return 0
+    while used > 1 and edges[used - 2] == end:
+        used -= 1
+    own, starts, ends = out[start:end], edges[: used - 1], edges[1:used]
+    for k in range(len(own)):
+        own[k] = first_item
+    # Each item marks its first place, where an item with none is overwritten by the next.
+    for i in range(len(starts)):
+        out[uint32(starts[i])] = first_item + 1 + i
+    running_max(own)
+    appearing = int64(edges[0] > start)
+    for i in range(len(starts)):
+        appearing += ends[i] > starts[i]
     return appearing
 
 
@@ -133,10 +135,10 @@ def _running_total(
     # Dividing first makes the last total exact; the next chunk works out the same edge as we do.
     begin = cumulative[chunk] / cumulative[-1] * count
     end = cumulative[chunk + 1] / cumulative[-1] * count
-    total = 0.0
     for i in range(len(weights)):
-        total += weights[i]
-        out[i] = total
+        out[i] = np.ceil(weights[i] * (1 / _WEIGHT_GRAIN))
+    running_sum(out)
+    total = out[-1]
     scale = (end - begin) / total if total > 0 else 0.0
     for i in range(len(weights)):
         # Rounding must not leave a point to a particle of weight zero.
@@ -182,7 +184,7 @@ def _systematic(
     return _sum(parents)
 
 
-@loop
+@long_loop
 def _draw_points(points: np.ndarray, chunk: int, stratified: bool, key: int, stream: int) -> float:
     """Sorted points from 0 on: one in each unit, or with exponential gaps. Returns their reach."""
     words = stack_array(CHUNK, float64)[: (len(points) + 63) & -64]
@@ -192,12 +194,10 @@ def _draw_points(points: np.ndarray, chunk: int, stratified: bool, key: int, str
             points[i] = i + unit(bits_of(words[i]))
         return float(len(points))
     for i in range(len(points)):
-        words[i] = -log_of_positive(unit(bits_of(words[i])))
-    reach = 0.0
-    for i in range(len(points)):
-        reach += words[i]
-        points[i] = reach
-    return reach
+        gap = -log_of_positive(unit(bits_of(words[i])))
+        points[i] = np.rint(gap * (1 / _GAP_GRAIN)) * _GAP_GRAIN
+    running_sum(points)
+    return points[-1]
 
 
 @inline
@@ -220,14 +220,11 @@ def _place_points(
 
 @inline
 def _count_below(total: float, points: np.ndarray, guide: np.ndarray) -> int:
-    first = uint64(guide[uint64(int32(total))])
-    below = first
-    for k in range(_LOOK_AHEAD):
-        below += uint64(points[first + uint64(k)] < total)
-    if below == first + uint64(_LOOK_AHEAD):
-        while points[below] < total:
-            below += uint64(1)
-    return int64(below)
+    below, more = int64(guide[uint32(int32(total))]), LOOK_AHEAD
+    while more == LOOK_AHEAD:
+        more = count_less(points, below, total)
+        below += more
+    return below
 
 
 @loop
@@ -268,7 +265,7 @@ def _at_random_points(
         _place_points(own, np.int64(chunk), offsets[chunk], scale, parents[chunk], guide)
     for k in range(int(points[-1]) + 1, count + 2):
         guide[k] = count
-    for k in range(_LOOK_AHEAD):
+    for k in range(LOOK_AHEAD):
         space[count + k] = math.inf
     for chunk in prange(len(parents)):
         own = weights[chunk_of(chunk)]

@@ -6,7 +6,8 @@ import numpy as np
 from numba import prange
 
 from pftvp.numerics.elementary import exp
-from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, count_chunks, larger, loop, where
+from pftvp.numerics.intrinsics import larger, where
+from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, count_chunks, long_loop, loop
 
 
 class Weights:
@@ -70,7 +71,7 @@ def _add_and_find_peak(log: np.ndarray, other: np.ndarray, sign: float) -> float
     return peak
 
 
-@loop
+@long_loop
 def _exponentiate(log: np.ndarray, peak: float, linear: np.ndarray) -> tuple[float, float]:
     total = squares = 0.0
     for i in range(len(log)):

@@ -13,16 +13,17 @@ from pftvp.files import write_text
 from pftvp.numerics.blocks import ROUTINE
 from pftvp.numerics.cache import cache_folder
 from pftvp.numerics.jit import LANES, callback
-from pftvp.problem.graph import ONE, Node, apply, in_order, number
+from pftvp.problem.graph import ONE, Node, apply, in_order, number, symbol
 
 _HEAD = """import numpy as np
 
 from pftvp.numerics.elementary import exp, log, maximum, minimum
-from pftvp.numerics.jit import where
+from pftvp.numerics.intrinsics import where
 
 
 def routine(elapsed, gain, leg, numbers, block):
 """
+_ARGUMENT = " argument "
 _SPELLING = {
     **{op: f"{{0}} {op} {{1}}" for op in "+-*/"},
     **{op: f"where({{0}} {op} {{1}}, 1.0, 0.0)" for op in ("<", "<=", "==", "!=")},
@@ -36,20 +37,18 @@ _SPELLING = {
 }
 
 
-def compile_routine(
-    outputs: Mapping[int, Node], rows: Mapping[str, int], scalars: Mapping[str, str]
-) -> np.ndarray:
-    """A routine that writes `outputs` to their rows of a block.
+def argument(text: str) -> Node:
+    """A number that a routine is passed, by its source text. No user's name has a space."""
+    return symbol(_ARGUMENT + text)
 
-    A symbol is read from its row in `rows`, or is the source text in `scalars`.
-    """
-    source, numbers = write_source(outputs, rows, scalars)
+
+def compile_routine(outputs: Mapping[int, Node], rows: Mapping[str, int]) -> np.ndarray:
+    """A routine that writes `outputs` to their rows of a block, and reads symbols from `rows`."""
+    source, numbers = write_source(outputs, rows)
     return np.array([_compiled(source).address, *numbers], dtype=float)
 
 
-def write_source(
-    outputs: Mapping[int, Node], rows: Mapping[str, int], scalars: Mapping[str, str]
-) -> tuple[str, list[float]]:
+def write_source(outputs: Mapping[int, Node], rows: Mapping[str, int]) -> tuple[str, list[float]]:
     """Numbers stay out of the source, so that a changed constant needs no new compile."""
     roots = _cheapened(list(outputs.values()), rows)
     numbers: list[float] = []
@@ -61,9 +60,10 @@ def write_source(
         if node.op == "number":
             numbers.append(node.value)
             text = f"numbers[{len(numbers)}]"
+        elif node.op == "symbol" and node.value.startswith(_ARGUMENT):
+            text = node.value.removeprefix(_ARGUMENT)
         elif node.op == "symbol":
-            row = rows.get(node.value)
-            text = scalars[node.value] if row is None else f"block[{row * LANES} + i]"
+            text = f"block[{rows[node.value] * LANES} + i]"
         else:
             text = _SPELLING[node.op].format(*(names[arg] for arg in node.args))
         if node.value in rows or not varying.isdisjoint(node.args):

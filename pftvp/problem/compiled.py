@@ -6,15 +6,30 @@ from functools import cached_property, lru_cache, reduce
 import numpy as np
 
 from pftvp.numerics.blocks import END, FIRST_INPUT, START
-from pftvp.numerics.solvers.system import NEWTON_TOLERANCE
+from pftvp.numerics.solvers.system import INSIDE, NEWTON_TOLERANCE
 from pftvp.problem.calculus import is_linear, newton_correction
-from pftvp.problem.codegen import compile_routine
+from pftvp.problem.codegen import argument, compile_routine
 from pftvp.problem.definition import Problem
-from pftvp.problem.graph import ZERO, Node, apply, clipped, number, substitute, symbol, symbols_in
+from pftvp.problem.graph import (
+    ZERO,
+    Node,
+    apply,
+    clipped,
+    in_order,
+    number,
+    substitute,
+    symbol,
+    symbols_in,
+)
 from pftvp.problem.schema import Range
 
-# A space cannot be part of a user's name.
-_ELAPSED, _GAIN = symbol(" elapsed"), symbol(" gain")
+_ELAPSED, _GAIN = argument("elapsed"), argument("gain")
+# A larger model gains little from unrolling, and takes long to compile.
+MAX_UNROLLED = 60
+
+
+def _leg(column: int) -> Node:
+    return argument(f"leg[{column}]")
 
 
 class Equations:
@@ -54,27 +69,40 @@ class Equations:
             ramp = level + slope * _ELAPSED if slope.value in self._rows else level
             for meanings, value in ((along, ramp), (at_end, level)):
                 meanings[name] = clipped(apply("exp", value) if log else value, *bounds)
-        self._rates = substitute(self._rates, along)
-        self._channels = substitute(self._channels, at_end)
-
-        self._along = {"t": f"leg[{START}] + elapsed", " elapsed": "elapsed", " gain": "gain"}
-        self._at_end = {"t": f"leg[{END}]"}
-        for k, name in enumerate(inputs):
-            column = FIRST_INPUT + 3 * k
-            self._along[name] = f"leg[{column}] + leg[{column + 1}] * elapsed"
-            self._at_end[name] = f"leg[{column + 2}]"
+        columns = {name: FIRST_INPUT + 3 * k for k, name in enumerate(inputs)}
+        in_time = {name: _leg(at) + _leg(at + 1) * _ELAPSED for name, at in columns.items()}
+        self._rates = substitute(self._rates, along | in_time | {"t": _leg(START) + _ELAPSED})
+        last = {name: _leg(at + 2) for name, at in columns.items()}
+        self._channels = substitute(self._channels, at_end | last | {"t": _leg(END)})
+        self._states = [symbol(name) for name in self._names[: self.size]]
 
     def _after_inputs(self, nodes: Iterable[Node]) -> dict[int, Node]:
         return dict(enumerate(nodes, start=self.inputs))
 
     @cached_property
     def rates(self) -> np.ndarray:
-        return compile_routine(self._after_inputs(self._rates), self._rows, self._along)
+        return compile_routine(self._after_inputs(self._rates), self._rows)
+
+    @cached_property
+    def rk4(self) -> np.ndarray | None:
+        """For a small model, a whole step of length `gain` in place, which stays in registers."""
+        if len(in_order(self._rates)) > MAX_UNROLLED:
+            return None
+        slopes, ends = [ZERO] * self.size, self._states
+        for reach, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
+            stage = {
+                x.value: x + number(reach) * _GAIN * slope
+                for x, slope in zip(self._states, slopes, strict=True)
+            }
+            stage[_ELAPSED.value] = _ELAPSED + number(min(max(reach, INSIDE), 1 - INSIDE)) * _GAIN
+            slopes = substitute(self._rates, stage)
+            ends = [x + number(weight) * _GAIN * k for x, k in zip(ends, slopes, strict=True)]
+        return compile_routine(dict(enumerate(ends)), self._rows)
 
     @cached_property
     def newton(self) -> np.ndarray:
         """One Newton step in place. The row after the targets turns positive if more are needed."""
-        states = [symbol(name) for name in self._names[: self.size]]
+        states = self._states
         targets = [symbol(f" target {k}") for k in range(self.size)]
         corrections = newton_correction(self._rates, states, targets, _GAIN)
         outputs = {row: states[row] - correction for row, correction in enumerate(corrections)}
@@ -85,12 +113,18 @@ class Equations:
         worst = reduce(lambda a, b: apply("max", a, b), excesses)
         outputs[self.inputs + self.size] = ZERO if is_linear(self._rates, states) else worst
         rows = self._rows | {c.value: row for row, c in self._after_inputs(targets).items()}
-        return compile_routine(outputs, rows, self._along)
+        return compile_routine(outputs, rows)
 
     @cached_property
     def observe(self) -> np.ndarray:
         """A channel for each observation, or for each of its running totals."""
-        return compile_routine(self._after_inputs(self._channels), self._rows, self._at_end)
+        return compile_routine(self._after_inputs(self._channels), self._rows)
+
+    @cached_property
+    def direct_rows(self) -> np.ndarray:
+        """The row that each channel is, if all are plain rows; otherwise empty."""
+        rows = [self._rows.get(channel.value) for channel in self._channels]
+        return np.array([] if None in rows else rows, np.int64)
 
     @cached_property
     def observed_rows(self) -> np.ndarray:

@@ -94,7 +94,7 @@ def test_what_is_not_arithmetic_is_refused(text):
 
 def test_no_name_of_the_user_reaches_the_source_and_long_sums_pickle():
     node = parse("+".join(["lambda"] * 500), SCOPE)
-    assert "lambda" not in write_source({1: node}, {"lambda": 0}, {})[0]
+    assert "lambda" not in write_source({1: node}, {"lambda": 0})[0]
     assert pickle.loads(pickle.dumps(node)) is node
 
 

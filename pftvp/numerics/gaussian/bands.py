@@ -6,7 +6,8 @@ import numpy as np
 from numba import float64
 
 from pftvp.numerics.elementary import exp
-from pftvp.numerics.jit import inline, kernel, loop, polynomial, stack_array
+from pftvp.numerics.intrinsics import polynomial, stack_array
+from pftvp.numerics.jit import inline, kernel, loop
 from pftvp.numerics.levels import LEVELS, NORMAL_SCORES
 from pftvp.numerics.packs import WIDTH
 

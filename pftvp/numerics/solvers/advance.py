@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numba import prange
 
-from pftvp.numerics.blocks import STEPS, load_row, store_row
+from pftvp.numerics.blocks import STEP, STEPS, call, load_row, store_row
 from pftvp.numerics.elementary import maximum, minimum
 from pftvp.numerics.jit import LANES, Threaded, loop
 from pftvp.numerics.solvers.multistep import take_step
 from pftvp.numerics.solvers.system import System
-from pftvp.numerics.solvers.tableaus import FIRST_WEIGHT
+from pftvp.numerics.solvers.tableaus import FIRST_WEIGHT, IS_UNROLLED
 
 
 def workspace_size(equations: int, inputs: int, depth: int) -> int:
@@ -62,7 +62,10 @@ def _advance_blocks(
         for row in range(past_rows):
             load_row(values, inputs + row, first, history, row)
         for step in range(int(leg[STEPS])):
-            take_step(system, step, scheme, history)
+            if scheme[IS_UNROLLED]:
+                call(rates, step * leg[STEP], leg[STEP], leg, work)
+            else:
+                take_step(system, step, scheme, history)
             _clip(system.x, bounds)
         failures += _count_failures(system.x, log_weights[first : first + LANES])
         for row in range(equations):

@@ -11,6 +11,8 @@ from pftvp.numerics.jit import LANES, inline, loop
 # Newton's method converges quadratically, so what remains after such a step is far smaller.
 NEWTON_TOLERANCE = 1e-5
 _MAX_ITERATIONS = 30
+# Rates are read this far inside a step, so that an input that jumps at its edge is read rightly.
+INSIDE = 1e-10
 
 
 class System(NamedTuple):
@@ -29,8 +31,7 @@ class System(NamedTuple):
 
 @inline
 def _elapsed(system: System, step: int, fraction: float) -> float:
-    # Just inside the step, so that an input that jumps at its edge is read on the right side.
-    return (step + min(max(fraction, 1e-10), 1 - 1e-10)) * system.leg[STEP]
+    return (step + min(max(fraction, INSIDE), 1 - INSIDE)) * system.leg[STEP]
 
 
 @inline
@@ -53,12 +54,6 @@ def solve_implicit(system: System, step: int, fraction: float, gain: float) -> N
     for i in range(LANES):
         if unsettled[i] > 0:
             system.x[i] = math.nan
-
-
-@loop
-def copy(source: np.ndarray, target: np.ndarray) -> None:
-    for i in range(len(target)):
-        target[i] = source[i]
 
 
 @loop
