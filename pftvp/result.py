@@ -7,12 +7,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pandas.api.internals import create_dataframe_from_blocks
 
 from pftvp.data.record import Record
 from pftvp.data.schedule import Schedule
 from pftvp.methods.base import STATISTICS, Summary, Track
 from pftvp.methods.residuals import forecast_of_readings
 from pftvp.problem import Problem
+
+_COLUMNS = pd.Index(["time", "variable", "estimate", *STATISTICS])
+_PLACES = np.split(np.arange(len(_COLUMNS)), [1, 2, 3])
+_TEXT = pd.StringDtype("pyarrow", np.nan)
+
+
+def _texts(choices: list[str], chosen: np.ndarray) -> Any:
+    texts = pa.array(choices, pa.large_string()).take(chosen)
+    return pd.arrays.ArrowStringArray(texts, dtype=_TEXT)
 
 
 @dataclass(eq=False, repr=False)
@@ -42,13 +53,16 @@ class Result:
             for kind, _ in labels
         ]
         label_of = np.repeat(np.arange(len(labels)), [len(part) for part in times])
-        values = np.hstack([t.values.T.reshape(len(STATISTICS), -1) for t in self.tracks.values()])
-        columns = {
-            "time": self.record.axis.to_time(np.concatenate(times)),
-            "variable": pd.array([name for _, name in labels], dtype="str").take(label_of),
-            "estimate": pd.array([kind for kind, _ in labels], dtype="str").take(label_of),
-        }
-        return pd.DataFrame(columns | dict(zip(STATISTICS, values, strict=True)), copy=False)
+        blocks = [
+            self.record.axis.to_time(np.concatenate(times))[None],
+            _texts([name for _, name in labels], label_of),
+            _texts([kind for kind, _ in labels], label_of),
+            np.hstack([t.values.T.reshape(len(STATISTICS), -1) for t in self.tracks.values()]),
+        ]
+        # The usual constructor would take a tenth of a small fit's time.
+        return create_dataframe_from_blocks(
+            list(zip(blocks, _PLACES, strict=True)), pd.RangeIndex(len(label_of)), _COLUMNS.view()
+        )
 
     @cached_property
     def diagnostics(self) -> pd.DataFrame:

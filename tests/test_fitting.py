@@ -79,24 +79,17 @@ def test_a_broken_or_newer_saved_filter_is_refused(tmp_path):
         pftvp.resume(path, DATA)
 
 
-def on_one_and_two_threads():
-    return [
-        [fit(FILTERS[method], DATA[:10], method, 20_001, threads=n) for n in (1, 2)]
-        for method in ("bootstrap", "pf-tvp-plus")
-    ]
-
-
 def compare_threads():
-    for one, two in on_one_and_two_threads():
+    for method in ("bootstrap", "pf-tvp-plus"):
+        one, two = (fit(FILTERS[method], DATA[:10], method, 20_001, threads=n) for n in (1, 2))
         pd.testing.assert_frame_equal(one.estimates, two.estimates, check_exact=True)
         pd.testing.assert_frame_equal(one.diagnostics, two.diagnostics, check_exact=True)
 
 
 def test_threads_change_no_number():
-    # A process that compiles may round the last digit differently, so one goes ahead to compile.
-    for name in ("on_one_and_two_threads", "compare_threads"):
-        code = f"from tests.test_fitting import {name}; {name}()"
-        subprocess.run([sys.executable, "-c", code], cwd=SCENARIOS.parents[1], check=True)
+    # A process of its own, since another test may have limited Numba's threads.
+    code = "from tests.test_fitting import compare_threads; compare_threads()"
+    subprocess.run([sys.executable, "-c", code], cwd=SCENARIOS.parents[1], check=True)
 
 
 @pytest.mark.parametrize("method", [*FILTERS, "spline"])

@@ -15,6 +15,7 @@ from pftvp.cli.simulate import simulate
 from pftvp.cli.study import PASS_THROUGH, study
 from pftvp.cli.terminal import complain, say, tidy_messages
 from pftvp.errors import PftvpError
+from pftvp.process import spare_the_collector
 
 app = typer.Typer(
     add_completion=False,
@@ -49,6 +50,8 @@ def _root(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    if arguments is None:
+        spare_the_collector()
     with tidy_messages():
         try:
             app(arguments, prog_name="pftvp")

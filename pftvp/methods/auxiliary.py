@@ -38,7 +38,7 @@ class AuxiliaryFilter(ParticleFilter):
         self.log_likelihood(moved, leg, weights.log, self._second_reports)
         self.require_survivors(weights.over(moved.values[self._fitness]), leg)
 
-        self.pass_on_ancestors()
+        self.tell_smoother(ancestors)
         return self.resampler.retention, weights.ess, evidence + weights.log_mean, self.failed
 
     def conclude(self, track: Track) -> None:

@@ -31,7 +31,7 @@ class BootstrapFilter(ParticleFilter):
         cloud, weights = self.cloud, self.cloud.weights
         if self._due:
             cloud.select(self.resampler.ancestors).weights.reset()
-            self.pass_on_ancestors()
+            self.tell_smoother(self.resampler.ancestors)
             self.refresh_constants(cloud, leg)
         self.walk.move(self.advance(cloud, leg).values, leg)
         self._due = self.observed[leg]
@@ -42,7 +42,7 @@ class BootstrapFilter(ParticleFilter):
         if weights.ess < len(weights.log):
             weights.log[weights.linear == 0] = -np.inf
         self.resample(weights.update(), leg)
-        self.tell_smoother(lambda past: past)
+        self.tell_smoother()
         return self.resampler.retention, weights.ess, weights.log_mean, self.failed
 
     def restore(self, state: dict[str, np.ndarray], legs: int) -> None:

@@ -1,7 +1,5 @@
 """A weighted cloud of particles, and the part of a filter that any such cloud needs."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pftvp.methods.base import Task, Track, check_memory
@@ -65,9 +63,9 @@ class CloudFilter(Filter):
             raise self.breakdown(leg, "every particle failed")
         return weights
 
-    def tell_smoother(self, carry: Callable[[np.ndarray], np.ndarray]) -> None:
+    def tell_smoother(self, sources: np.ndarray | None = None) -> None:
         if self.smoother:
-            self.smoother.follow(carry, self.cloud.weights.normalised())
+            self.smoother.follow(self.cloud.weights.normalised(), sources)
 
     def report(self, row: int) -> None:
         self._summarise(self.cloud.values, self.cloud.weights.linear, self.summaries[row])

@@ -15,6 +15,7 @@ from pftvp.methods.cloud import CloudFilter
 from pftvp.methods.model import Model
 from pftvp.methods.walks import Walk, keep_in_bounds
 from pftvp.numerics.designs import spread_points
+from pftvp.numerics.ensembles import ON_LOG_SCALE, shift
 from pftvp.numerics.families import condition_on
 
 _ENSEMBLES_PER_DRIFT = 12
@@ -48,12 +49,11 @@ class EnsembleFilter(CloudFilter):
         self.cloud.values[walk.drifts] = grid[:, np.arange(size) // self._members % self._groups]
         self.cloud.weights.log[self._used :] = -np.inf
         self.cloud.weights.update()
-        parameters = zip(model.parameter_rows, task.problem.parameters, strict=True)
-        self._log_rows = [row for row, parameter in parameters if parameter.log]
-        self._log_columns = [model.variable_rows.index(row) for row in self._log_rows]
-        self._bounds = np.array([variable.bounds for variable in task.problem.variables]).T[
-            ..., None
-        ]
+        self._forms = np.array([(v.log, *v.bounds) for v in task.problem.variables], dtype=float)
+        # The cloud is reflected at its bounds, not clipped.
+        self._open_forms = np.tile([0, -np.inf, np.inf], (model.rows, 1))
+        self._open_forms[model.variable_rows, ON_LOG_SCALE] = self._forms[:, ON_LOG_SCALE]
+        self._forecast_forms = np.tile([0, -np.inf, np.inf], (len(model.kinds), 1))
 
     def step(self, leg: int) -> tuple[float, ...]:
         values, weights = self.cloud.values, self.cloud.weights
@@ -79,61 +79,46 @@ class EnsembleFilter(CloudFilter):
         log_weights = self.cloud.weights.log
         failed = int(np.count_nonzero(~sound & (log_weights > -np.inf)))
         if failed:
-            sources = np.arange(len(sound))
+            sources = np.arange(len(sound), dtype=np.int32)
             for members, good in zip(self._split(sources), self._split(sound), strict=True):
                 log_weights[members] += np.log(good.mean() if good.sum() > 1 else 0.0)
                 if good.any():
                     members[~good] = np.resize(members[good], np.count_nonzero(~good))
             self.cloud.values[:], expected[:] = self.cloud.values[:, sources], expected[:, sources]
-            self._copy_the_past(sources, leg)
+            self.require_survivors(self.cloud.weights.update(), leg)
+            self.tell_smoother(sources)
         return failed
-
-    def _copy_the_past(self, sources: np.ndarray, leg: int) -> None:
-        self.require_survivors(self.cloud.weights.update(), leg)
-        self.tell_smoother(lambda past: past[:, sources])
 
     def _assimilate(
         self, expected: np.ndarray, readings: list[tuple[int, float]], leg: int
     ) -> None:
         weights, forecasts = self.cloud.weights, self._split(expected)
         self._predict(forecasts, leg)
-        updates = []
+        deviations, moves = np.empty((2, len(readings), self._groups, self._members))
         outcome = np.empty((3, self._groups))
-        for observation, reading in readings:
+        for k, (observation, reading) in enumerate(readings):
             family, sd, df = self.model.kinds[observation]
-            mean = forecasts[observation].mean(axis=1)
-            deviations = forecasts[observation] - mean[:, None]
-            variance = np.square(deviations).sum(axis=1) / (self._members - 1)
+            mean = forecasts[observation].sum(axis=1) / self._members
+            apart = forecasts[observation] - mean[:, None]
+            deviations[k] = apart / (self._members - 1)
+            variance = np.vecdot(apart, deviations[k])
             sds = np.full(self._groups, sd)
             condition_on(reading, int(family), df, mean, variance, sds, outcome)
             density, pull, shrink = outcome[:, :, None]
             # Times a variable's covariance with the forecast, this is the move of each member.
             kept = np.sqrt(np.maximum(1 - variance[:, None] * shrink, 0.0))
-            updates.append(
-                (deviations / (self._members - 1), pull - shrink / (1 + kept) * deviations)
-            )
-            _regress(forecasts, *updates[-1])
+            moves[k] = pull - shrink / (1 + kept) * apart
+            shift(expected, self._forecast_forms, deviations[k : k + 1], moves[k : k + 1])
             self._split(weights.log)[:] += density
 
-        def update(rows: np.ndarray, log_rows: list[int]) -> None:
-            rows[log_rows] = np.log(rows[log_rows])
-            for deviations, moves in updates:
-                _regress(self._split(rows), deviations, moves)
-            rows[log_rows] = np.exp(rows[log_rows])
-
-        def carry(past: np.ndarray) -> np.ndarray:
-            past = past.copy()
-            update(past[:-1], self._log_columns)
-            np.clip(past[:-1], *self._bounds, out=past[:-1])
-            return past
-
-        update(self.cloud.values[: self.model.rows], self._log_rows)
+        shift(self.cloud.values, self._open_forms, deviations, moves)
         keep_in_bounds(self.model, self.cloud.values)
         finite = self._split(np.isfinite(self.cloud.values).all(axis=0)).all(axis=1)
         self._split(weights.log)[~finite] = -np.inf
         if self.smoother:
             self.require_survivors(weights.update(), leg)
-            self.tell_smoother(carry)
+            self.tell_smoother()
+            self.smoother.revise(lambda past: shift(past, self._forms, deviations, moves))
 
     def _predict(self, forecasts: np.ndarray, leg: int) -> None:
         shares = self._split(self.cloud.weights.normalised()).sum(axis=1)
@@ -141,7 +126,3 @@ class EnsembleFilter(CloudFilter):
         mean = forecasts.mean(axis=2) @ shares
         self.predicted[leg, :, 0] = mean
         self.predicted[leg, :, 1] = np.square(forecasts - mean[:, None, None]).mean(axis=2) @ shares
-
-
-def _regress(rows: np.ndarray, deviations: np.ndarray, moves: np.ndarray) -> None:
-    rows += np.einsum("rgm,gm->rg", rows - rows[..., :1], deviations)[..., None] * moves

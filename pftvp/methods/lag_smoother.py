@@ -13,6 +13,8 @@ import numpy as np
 
 from pftvp.methods.base import STATISTICS, Summary, Task
 from pftvp.methods.model import Model
+from pftvp.numerics.ensembles import effective_labels, most_explained, whiten
+from pftvp.numerics.resampling import gather
 from pftvp.numerics.summaries import Summariser
 
 MAX_LAG = 500
@@ -29,34 +31,47 @@ class LagSmoother:
         # Each past row's variables, and below them the number of the particle that held them.
         self._pending: deque[np.ndarray] = deque()
         self._settled = 0
+        self._free, self._spare = np.empty((count + 1, size)), np.empty(size)
+        self._basis, self._gather = np.empty((model.inputs, size)), gather.on(task.threads)
         self._weights = np.full(size, 1 / size)
         self._fewest = 1.5 * math.sqrt(size)
         self._longest = min(MAX_LAG, max(_MAX_NUMBERS // ((count + 1) * size), 2))
 
-    def follow(self, carry: Callable[[np.ndarray], np.ndarray], weights: np.ndarray) -> None:
-        """`carry` does to a past row what the step did to the cloud, which now has `weights`."""
-        while self._pending and _ancestors(carry(self._pending[0]), weights) < self._fewest:
+    def follow(self, weights: np.ndarray, sources: np.ndarray | None = None) -> None:
+        """The cloud now has `weights`, and its particles are copies of those at `sources`."""
+        while self._pending:
+            labels = self._pending[0][-1]
+            labels = labels if sources is None else labels.take(sources)
+            if effective_labels(labels, weights, self._spare) >= self._fewest:
+                break
             self._settle()
-        for _ in range(len(self._pending)):
-            self._pending.append(carry(self._pending.popleft()))
         self._weights = weights
+        for _ in range(0 if sources is None else len(self._pending)):
+            past, free = self._pending.popleft(), self._free
+            self._gather(past, len(past), sources, free)
+            self._pending.append(free)
+            self._free = past
+
+    def revise(self, change: Callable[[np.ndarray], None]) -> None:
+        """`change` does to a past row's variables, in place, what the step did to the cloud."""
+        for past in self._pending:
+            change(past)
 
     def add(self, values: np.ndarray, weights: np.ndarray) -> None:
-        self._weights = weights
-        if self._pending:
-            present = _whitened(_scores(values[: self._model.inputs], weights))
-            while self._pending and self._is_done(self._pending[0], present):
-                self._settle()
-        self._pending.append(
-            np.vstack([values[self._model.variable_rows], np.arange(len(weights))])
-        )
+        self._weights, roots = weights, np.sqrt(weights)
+        present = self._basis[: whiten(values[: len(self._basis)], roots, self._basis)]
+        while self._pending and self._is_done(self._pending[0], present, roots):
+            self._settle()
+        past = np.empty_like(self._free)
+        past[:-1], past[-1] = values[self._model.variable_rows], np.arange(len(weights))
+        self._pending.append(past)
 
-    def _is_done(self, past: np.ndarray, present: np.ndarray) -> bool:
-        explained = np.square(_scores(past[:-1], self._weights) @ present.T).sum(axis=1)
-        by_chance = len(present) / _ancestors(past, self._weights)
-        return (
-            len(self._pending) >= self._longest or explained.max() < _NEGLIGIBLE_SHARE + by_chance
-        )
+    def _is_done(self, past: np.ndarray, present: np.ndarray, roots: np.ndarray) -> bool:
+        if len(self._pending) >= self._longest:
+            return True
+        by_chance = len(present) / effective_labels(past[-1], self._weights, self._spare)
+        explained = most_explained(past[:-1], roots, present, self._spare)
+        return explained < _NEGLIGIBLE_SHARE + by_chance
 
     def _settle(self) -> None:
         self._summarise(self._pending.popleft(), self._weights, self._values[self._settled])
@@ -69,26 +84,3 @@ class LagSmoother:
             if getattr(variable, "drift", None) == 0:
                 self._values[:, column] = self._values[-1, column]
         return Summary(tuple(variable.name for variable in self._variables), self._values)
-
-
-def _ancestors(past: np.ndarray, weights: np.ndarray) -> float:
-    """The effective number of distinct particles in a past row."""
-    shares = np.bincount(past[-1].astype(np.intp), weights)
-    return 1 / float(shares @ shares)
-
-
-def _scores(rows: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Rows whose products with each other are their weighted correlations."""
-    if not weights.all():
-        rows = np.where(weights > 0, rows, 0.0)
-    mean = rows @ weights
-    centred = (rows - mean[:, None]) * np.sqrt(weights)
-    spread = np.sqrt(np.einsum("ij,ij->i", centred, centred))
-    centred /= np.where(spread > 1e-12 * np.abs(mean), spread, np.inf)[:, None]
-    return centred
-
-
-def _whitened(scores: np.ndarray) -> np.ndarray:
-    variances, axes = np.linalg.eigh(scores @ scores.T)
-    kept = variances > 1e-9
-    return (axes[:, kept] / np.sqrt(variances[kept])).T @ scores

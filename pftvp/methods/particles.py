@@ -53,8 +53,3 @@ class ParticleFilter(CloudFilter):
     def refresh_constants(self, cloud: Cloud, leg: int) -> None:
         if self._constants.rows:
             self._constants.refresh(cloud.values, cloud.weights.linear, leg)
-
-    def pass_on_ancestors(self) -> None:
-        if self.smoother:
-            ancestors = self.resampler.ancestors.astype(np.intp)
-            self.tell_smoother(lambda past: past.take(ancestors, axis=1))

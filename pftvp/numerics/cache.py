@@ -7,12 +7,31 @@ import shutil
 import stat
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from numba.core.caching import FunctionCache
+
+
+class _QuickCache(FunctionCache):
+    """Loads without first setting up the whole compiler, which takes a third of a second."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
+
+
+def disk_cache(function: Callable[..., Any], needs_runtime: bool) -> Any:
+    """Numba's cache for a function, in our folder. Code that allocates needs Numba's runtime."""
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+    try:
+        return (FunctionCache if needs_runtime else _QuickCache)(function)
+    finally:
+        numba.config.CACHE_DIR = theirs
 
 
 @cache

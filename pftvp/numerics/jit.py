@@ -9,13 +9,14 @@ from typing import Any
 
 import numba
 from numba.core import event
+from numba.core.ccallback import CFunc
 
-from pftvp.numerics.cache import cache_folder
+from pftvp.numerics.cache import disk_cache
 from pftvp.numerics.pipeline import INTERLEAVED, Compiler
 
 # Particles go through the model LANES at a time, and threads share them out in whole chunks.
 # Sums are taken chunk by chunk, so that no result depends on the number of threads.
-LANES = 128
+LANES = 96  # rows a power of two apart would compete for the same places in the cache
 CHUNK = 1024
 
 # No flag here lets the compiler assume that numbers are finite.
@@ -43,28 +44,21 @@ def long_loop(function: Callable[..., Any]) -> Any:
     return loop(function)
 
 
-@contextmanager
-def _our_cache() -> Iterator[None]:
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        yield
-    finally:
-        numba.config.CACHE_DIR = theirs
-
-
 def kernel(function: Callable[..., Any], parallel: bool = False) -> Any:
     """A compiled function for Python to call, kept on disk."""
     options = {"error_model": "numpy", "parallel": True} if parallel else _COMMON
-    with _our_cache():
-        return numba.jit(
-            function, nopython=True, cache=True, nogil=True, no_cfunc_wrapper=True, **options
-        )
+    compiled = numba.jit(function, nopython=True, nogil=True, no_cfunc_wrapper=True, **options)
+    compiled._cache = disk_cache(function, needs_runtime=parallel)
+    return compiled
 
 
 def callback(function: Callable[..., Any], signature: Any) -> Any:
     """A compiled function that kernels call by its address."""
-    with _our_cache():
-        return numba.cfunc(signature, cache=True, fastmath=_FUSED, **_COMMON)(function)
+    options = {"error_model": "numpy", "_nrt": False, "fastmath": _FUSED}
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, options, Compiler)
+    compiled._cache = disk_cache(function, needs_runtime=False)
+    compiled.compile()
+    return compiled
 
 
 class Threaded:

@@ -30,6 +30,18 @@ class _Library(codegen.JITCodeLibrary):
             self._final_module.name = name
 
 
+class _HelperLibrary(_Library):
+    """Only the copies in its callers ever run, so it needs no machine code of its own."""
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()
+        for function in self._final_module.functions:
+            if not function.is_declaration:
+                function.linkage = "available_externally"
+        super()._finalize_final_module()
+
+
 class _WideLower(lowering.Lower):
     def pre_lower(self) -> None:
         super().pre_lower()
@@ -56,7 +68,9 @@ class _Lowering(typed_passes.NativeLowering):
     lowering_class = _WideLower
 
     def run_pass(self, state: Any) -> bool:
-        state.library = _Library(state.targetctx.codegen(), state.func_id.func_qualname)
+        is_helper = state.flags.no_cpython_wrapper and state.flags.no_cfunc_wrapper
+        kind = _HelperLibrary if is_helper else _Library
+        state.library = kind(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
         return super().run_pass(state)
 

@@ -28,7 +28,7 @@ def key_of(seed: int) -> int:
 
 
 @inline
-def _swapped(word: int) -> int:
+def _swapped(word: np.uint64) -> np.uint64:
     return (word >> _HALF) | (word << _HALF)
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pftvp.errors import PftvpError
 from pftvp.files import atomic_path, write_text
+from pftvp.process import spare_the_collector
 from pftvp.study.fingerprint import check_unchanged
 from pftvp.study.jobs import JobList
 from pftvp.study.layout import RESULTS, STAMP_PREFIX, STUDIES
@@ -115,6 +116,7 @@ def main(name: str, output: str, *more: str) -> int:
     # Runs share a job's cores as processes; a library's own threads would only compete with them.
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    spare_the_collector()
     started = time.perf_counter()
     try:
         JOBS[name.partition("/")[0]](name, Path(output), *more)  # type: ignore[operator]

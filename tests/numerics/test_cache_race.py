@@ -2,17 +2,18 @@ import os
 import subprocess
 import sys
 
-import pytest
-
 from tests.exact import SCENARIOS
 
 FIT = """
+import sys
 from tests.exact import fit, linear, linear_data
-print(fit(linear(), linear_data(5), "bootstrap", 50).log_likelihood)
+result = fit(linear(), linear_data(20), "bootstrap", 1500)
+print(result.estimates.to_numpy().tolist(), result.log_likelihood)
+print("numba.np.arraymath" in sys.modules)
 """
 
 
-def test_jobs_may_race_for_an_empty_cache(tmp_path):
+def test_jobs_may_race_for_an_empty_cache_and_agree_to_the_last_digit(tmp_path):
     def start():
         return subprocess.Popen(
             [sys.executable, "-c", FIT],
@@ -21,8 +22,9 @@ def test_jobs_may_race_for_an_empty_cache(tmp_path):
             stdout=subprocess.PIPE,
         )
 
-    racers = [float(job.communicate()[0]) for job in [start(), start()]]
+    racers = [job.communicate()[0].splitlines() for job in [start(), start()]]
     stored = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*take_steps*.nbc")}
-    later = float(start().communicate()[0])
-    assert racers == pytest.approx([later, later])
+    numbers, set_up_compiler = start().communicate()[0].splitlines()
+    assert [racer[0] for racer in racers] == [numbers, numbers]
+    assert set_up_compiler == b"False"
     assert stored and all(path.stat().st_mtime_ns == time for path, time in stored.items())

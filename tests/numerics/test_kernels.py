@@ -5,7 +5,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
-from pftvp.numerics import cache, elementary, families, noise, random, weights
+from pftvp.numerics import (
+    cache,
+    elementary,
+    ensembles,
+    families,
+    intrinsics,
+    noise,
+    random,
+    weights,
+)
 from pftvp.numerics.levels import LEVELS
 from pftvp.numerics.resampling import RESAMPLERS
 from pftvp.numerics.summaries import TOLERANCE, Summariser
@@ -15,6 +24,10 @@ quick = settings(derandomize=True, deadline=None, max_examples=60, database=None
 
 def callable_from_python(function):
     return numba.njit(lambda *args: function(*args))
+
+
+RUNNING_SUM = numba.njit(lambda values: intrinsics.running_sum(values))
+RUNNING_MAX = numba.njit(lambda values: intrinsics.running_max(values))
 
 
 def weighted(log):
@@ -84,6 +97,18 @@ def test_exp_and_log_match_numpy():
         np.testing.assert_allclose([log(float(x)) for x in numbers], np.log(numbers), rtol=1e-15)
 
 
+@quick
+@given(st.integers(0, 100))
+def test_running_sums_and_maxima_match_numpy(size):
+    whole = np.random.default_rng(size).integers(0, 1000, size + 1, np.int32)
+    for scan, values, exact in (
+        (RUNNING_SUM, 1.0 * whole, np.cumsum(whole)),
+        (RUNNING_MAX, whole.copy(), np.maximum.accumulate(whole)),
+    ):
+        scan(values[:size])
+        assert values.tolist() == [*exact[:size], whole[size]]
+
+
 def test_nan_is_weight_zero():
     made = weighted([np.nan, -1000, -np.inf, -1000 + np.log(3)])
     assert made.normalised() == pytest.approx([0, 0.25, 0, 0.75])
@@ -137,6 +162,21 @@ def test_bands_match_the_exact_quantiles_even_with_far_outliers(size, outlier, s
     exact = np.quantile(values, LEVELS, weights=mass, method="inverted_cdf")
     scale = np.maximum(exact[3] - exact[1], np.abs(exact - exact[2]))
     assert (np.abs(out[0, 2:] - exact) <= TOLERANCE * scale + 1e-9).all()
+
+
+def test_the_explained_share_is_that_of_weighted_least_squares():
+    rng = np.random.default_rng(0)
+    mass, (a, b, c) = rng.dirichlet(np.ones(300)), rng.normal(size=(3, 300))
+    past = 1e6 + a - 2 * b + c
+    roots, design = np.sqrt(mass), np.column_stack([np.ones(300), a, b])
+    rest = np.linalg.lstsq(design * roots[:, None], past * roots)[1][0]
+    exact = 1 - rest / np.cov(past, aweights=mass, bias=True)
+    # A constant and a repeated row add nothing, and a particle of weight zero may be NaN.
+    rows = np.pad([a, np.full(300, 3.0), a + b, b, past], ((0, 0), (0, 1)), constant_values=np.nan)
+    roots, basis = np.append(roots, 0), np.empty((4, 301))
+    assert ensembles.whiten(rows[:4], roots, basis) == 2
+    found = ensembles.most_explained(rows[4:], roots, basis[:2], np.empty(301))
+    assert found == pytest.approx(exact)
 
 
 def test_densities_match_scipy():

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy.integrate import solve_ivp
 
+from pftvp.problem import compiled
 from tests.exact import column, fit
 
 ORDERS = {"bdf1": 1, "bdf2": 2, "bdf3": 3, "ab2": 2, "am2": 3, "rk4": 4, "sdirk3": 3}
@@ -39,6 +40,17 @@ def test_implicit_solvers_hold_on_a_stiff_problem(solver):
     times = np.arange(1.0, 11)
     [x] = solved({"x": "-1e6*(x^3 - (2 + cos(t))^3) - sin(t)"}, {"x": 3}, times, solver, 0.25)
     assert np.abs(x - 2 - np.cos(times)).max() < 1e-6
+
+
+def test_rk4_is_the_same_unrolled_or_not(monkeypatch):
+    rates, answers = {"x": "v + square(t)", "v": "cos(2*t) - sin(x) - 0.3*v*x^2"}, []
+    for limit, name in ((compiled.MAX_UNROLLED, "a"), (0, "b")):
+        monkeypatch.setattr(compiled, "MAX_UNROLLED", limit)
+        # Another state's name keeps the first model from being remembered.
+        initial = {"x": 1, "v": 0.5, name: 0}
+        answers.append(solved(rates | {name: "t"}, initial, [0.7, 2, 5], "rk4", 0.3))
+    assert answers[0] == pytest.approx(answers[1], rel=1e-12)
+    assert (answers[0] != answers[1]).any()
 
 
 def test_a_kick_is_not_read_as_a_slope():

@@ -6,11 +6,13 @@ and fade at the damping, so the parameter can trend, level off or oscillate.
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from numba import uint64
 
 from pftvp.numerics.elementary import exp
-from pftvp.numerics.jit import kernel, loop
+from pftvp.numerics.jit import inline, kernel, loop
 from pftvp.numerics.packs import WIDTH, fill, packed
 
 # What a member believes of each free parameter. WITHIN is 1 if it changes during a leg, and 0 if
@@ -55,31 +57,54 @@ def complete_line(
             slope[b, c, w] = traits[b, k, FREQUENCY] * -length * level[b, s]
 
 
+@inline
+def _product(row: np.ndarray, other: np.ndarray, span: np.ndarray) -> Any:
+    total = fill(0.0)
+    for k in range(uint64(span[0]), uint64(span[1])):
+        total += row[k] * other[k]
+    return total
+
+
+@inline
+def _four_products(rows: np.ndarray, other: np.ndarray, span: np.ndarray) -> tuple[Any, ...]:
+    """Four rows stay in the nearest cache, and `other` is fetched once for all of them."""
+    a = b = c = d = fill(0.0)
+    for k in range(uint64(span[0]), uint64(span[1])):
+        a, b = a + rows[0, k] * other[k], b + rows[1, k] * other[k]
+        c, d = c + rows[2, k] * other[k], d + rows[3, k] * other[k]
+    return a, b, c, d
+
+
 @loop
 def _transform(
     mean: np.ndarray, cov: np.ndarray, centre: np.ndarray, level: np.ndarray, slope: np.ndarray,
-    scatter: np.ndarray, spans: np.ndarray, work: np.ndarray,
+    scatter: np.ndarray, spans: np.ndarray, equations: int, work: np.ndarray,
 ) -> None:  # fmt: skip
-    size = len(mean)
+    """The ODE's rows share a span, so they go four at a time."""
+    size, in_fours = len(mean), equations // 4 * 4
     for i in range(size):
         total = level[i]
         for k in range(spans[i, 0], spans[i, 1]):
             total += slope[i, k] * (mean[k] - centre[k])
         work[size, i] = total
+    for i in range(0, in_fours, 4):
+        for j in range(size):
+            four = _four_products(slope[i:], cov[j], spans[i])
+            work[i, j], work[i + 1, j], work[i + 2, j], work[i + 3, j] = four
+    for i in range(in_fours, size):
         # The rows from i on read no column before that of row i.
         for j in range(spans[i, 0], size):
-            total = fill(0.0)
-            for k in range(spans[i, 0], spans[i, 1]):
-                total += slope[i, k] * cov[j, k]
-            work[i, j] = total
+            work[i, j] = _product(slope[i], cov[j], spans[i])
+    for j in range(0, in_fours, 4):
+        for i in range(j + 4):
+            four = _four_products(slope[j:], work[i], spans[j])
+            cov[i, j], cov[i, j + 1], cov[i, j + 2], cov[i, j + 3] = four
     for i in range(size):
         # Adding and taking away 1e-200 stops a fading number short of the slow subnormal range.
         mean[i] = work[size, i] + 1e-200 - 1e-200
         for j in range(i, size):
-            total = scatter[i, j]
-            for k in range(spans[j, 0], spans[j, 1]):
-                total += work[i, k] * slope[j, k]
-            cov[i, j] = cov[j, i] = total + 1e-200 - 1e-200
+            total = cov[i, j] if j < in_fours else _product(slope[j], work[i], spans[j])
+            cov[i, j] = cov[j, i] = total + scatter[i, j] + 1e-200 - 1e-200
 
 
 @loop
@@ -128,7 +153,9 @@ def predict(
             )
         for h in range(newest + 1):
             centre, level = packed(centres)[b], packed(levels)[b]
-            _transform(mean[b, h], cov[b, h], centre, level, slope[b], added, spans, work)
+            _transform(
+                mean[b, h], cov[b, h], centre, level, slope[b], added, spans, equations, work
+            )
         for k in range(count):
             s, own, last = size - 3 * count + k, traits[b, k], cov[b, newest]
             variance = packed(jumping)[b] * own[JUMP] * own[JUMP]
