@@ -25,7 +25,7 @@ test-cluster: $(READY)
 	bash .ci/cluster
 
 bench: $(READY)
-	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks $(PARTS)
 
 setup: $(READY)
 

@@ -1,4 +1,4 @@
-"""The workflow at scale: `python -m benchmarks.study_scale [plan] [tables] [cores]`."""
+"""The workflow at scale: `python -m benchmarks.study_scale [plan] [tables]`."""
 
 import os
 import subprocess
@@ -10,7 +10,6 @@ from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from pftvp.documents import dump_yaml
@@ -75,18 +74,7 @@ def _copies(real: pa.Table, batch: Batch) -> pa.Table:
     )
 
 
-def cores() -> None:
-    """On two scenarios of the default study, report aside."""
-    for count in "12":
-        with tempfile.TemporaryDirectory() as folder, chdir(folder):
-            scenarios = "scenarios=[logistic_sinusoid,oscillator_k]"
-            took = measured(*STUDY, "--cores", count, "--config", scenarios, "--until", "tables")
-            jobs = pd.read_parquet("results/studies/config/tables/jobs.parquet")
-            share = jobs.filter_seconds.sum() / jobs.cpu_seconds.sum()
-            print(f"{count} core(s): {took}; filters take {share:.0%} of the batches' CPU time")
-
-
 if __name__ == "__main__":
-    for part in (plan, tables, cores):
+    for part in (plan, tables):
         if part.__name__ in sys.argv[1:] or not sys.argv[1:]:
             part()

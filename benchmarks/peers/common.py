@@ -1,42 +1,44 @@
-"""The work that every contender does. Usage of each script: SCRIPT DATA.csv PARTICLES REPEATS."""
+"""What the contenders' scripts share. Usage: SCRIPT MODEL DATA.csv PARTICLES, with seeds on stdin.
 
+The data's columns are the time, the true θ and the readings.
+"""
+
+import hashlib
 import json
-import resource
 import sys
 import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from models import MODELS
 
-TIMES, THETA, READINGS = np.loadtxt(sys.argv[1], delimiter=",", skiprows=1).T.copy()
-STATE_NOISE, DRIFT, SD = 0.5, 2.0, 10.0
-
-
-def rate(x, theta):
-    return 0.01 * x - 0.001 * x * x + theta
-
-
-def flow(x, theta, h=0.25):
-    """Two RK4 steps, on NumPy or JAX arrays."""
-    for _ in range(2):
-        k1 = rate(x, theta)
-        k2 = rate(x + h / 2 * k1, theta)
-        k3 = rate(x + h / 2 * k2, theta)
-        x = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + rate(x + h * k3, theta))
-    return x
+MODEL, PARTICLES = MODELS[sys.argv[1]], int(sys.argv[3])
+_TABLE = np.loadtxt(sys.argv[2], delimiter=",", skiprows=1)
+TIMES, READINGS = _TABLE[:, 0].copy(), _TABLE[:, 2:].copy()
+LOW, HIGH = np.array(MODEL.priors, dtype=float).T
+NOISES = np.array(MODEL.noises)
 
 
-def measure(run):
-    """`run(particles, seed)` returns the filtered means of θ. The first call is the cold one."""
-    seconds, errors = [], []
-    for seed in range(1, int(sys.argv[3]) + 2):
+def serve(run: Callable[[int], Any]) -> None:
+    """`run(seed)` returns the filtered means of θ. Each seed is answered by a line of JSON."""
+    for line in sys.stdin:
         began = time.perf_counter()
-        means = np.asarray(run(int(sys.argv[2]), seed))
-        seconds.append(time.perf_counter() - began)
-        errors.append(np.sqrt(np.mean((means - THETA) ** 2)))
-    found = {
-        "warm": min(seconds[1:] or seconds),
-        "rmse": float(np.mean(errors)),
-        "peak_mb": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024,
-        "last_mean": float(means[-1]),
-    }
-    print(json.dumps(found))
+        means = np.asarray(run(int(line)))
+        seconds = time.perf_counter() - began
+        if means.dtype != np.float64:
+            raise SystemExit(f"{sys.argv[0]} worked in {means.dtype}, not in 64-bit floats.")
+        answer = {
+            "seconds": seconds,
+            "rmse": float(np.sqrt(np.mean((means - _TABLE[:, 1]) ** 2))),
+            "peak_mb": _peak_megabytes(),
+            "digest": hashlib.sha256(means.tobytes()).hexdigest()[:16],
+        }
+        print(json.dumps(answer), flush=True)
+
+
+def _peak_megabytes() -> float:
+    """Not from `getrusage`, whose peak starts at the size of the process that started this one."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6

@@ -1,28 +1,30 @@
 """PF-TVP+ in plain vectorised NumPy, without bands: BDF2, one solve per row, multinomial."""
 
 import numpy as np
-from common import READINGS, SD, STATE_NOISE, measure, rate
+from common import MODEL, PARTICLES, READINGS, serve
+from models import logistic_rate as rate
 
-LOW, HIGH, STEP, SHRINKAGE = 0.05, 10.0, 0.25, (3 * 0.96 - 1) / (2 * 0.96)
+LOW, HIGH, SHRINKAGE = 0.05, 10.0, (3 * 0.96 - 1) / (2 * 0.96)
+STEP, SD, STATE_NOISE = MODEL.step, MODEL.sd, MODEL.noises[0]
 
 
-def implicit(target, gain, theta):
+def implicit(target: np.ndarray, gain: float, theta: np.ndarray) -> np.ndarray:
     x = target
     for _ in range(2):
         x = x - (x - gain * rate(x, theta) - target) / (1 - gain * (0.01 - 0.002 * x))
     return x
 
 
-def normalised(log_weights):
+def normalised(log_weights: np.ndarray) -> np.ndarray:
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()
 
 
-def run(n, seed):
-    rng = np.random.default_rng(seed)
+def run(seed: int) -> list[float]:
+    n, rng = PARTICLES, np.random.default_rng(seed)
     x, theta, logit = rng.uniform(5, 15, n), rng.uniform(15, 45, n), rng.logistic(size=n)
     change, log_weights, weights, means = STEP * rate(x, theta), np.zeros(n), np.full(n, 1 / n), []
-    for reading in READINGS:
+    for reading in READINGS[:, 0]:
         centre = weights @ logit
         spread = np.sqrt((1 - SHRINKAGE**2) * (weights @ (logit - centre) ** 2))
         for _ in range(2):
@@ -40,4 +42,4 @@ def run(n, seed):
     return means
 
 
-measure(run)
+serve(run)

@@ -1,38 +1,30 @@
-"""Ours, through the public `pftvp.fit`. Further arguments: METHOD THREADS."""
+"""Ours, through the public `pftvp.fit`. Further arguments: METHOD THREADS.
+
+`bootstrap` does the peers' work, without bands. The other methods learn the drift, with bands.
+"""
 
 import sys
 import warnings
 
+import numpy as np
 import pandas as pd
-from common import DRIFT, READINGS, SD, STATE_NOISE, TIMES, measure
+from common import MODEL, PARTICLES, READINGS, TIMES, serve
 
 import pftvp
 
 METHOD, THREADS = sys.argv[4], int(sys.argv[5])
 PLAIN = METHOD == "bootstrap"
-PROBLEM = {
-    "time": {"start": 0},
-    "states": {
-        "x": {
-            "rate": "0.01*x - 0.001*x^2 + theta",
-            "prior": {"uniform": [5, 15]},
-            "noise": STATE_NOISE,
-        }
-    },
-    "parameters": {
-        "theta": {"prior": {"uniform": [15, 45]}, "drift": DRIFT if PLAIN else [0.05, 10]}
-    },
-    "observations": {"y": {"mean": "x", "sd": SD}},
-    "noise_per": "observation",
-    "solver": {"name": "rk4" if PLAIN else "bdf2", "step": 0.25},
-}
-DATA = pd.DataFrame({"time": TIMES, "y": READINGS})
+PROBLEM = MODEL.problem()
+SETTINGS = {"quantiles": False} if PLAIN else {"drift": [0.05, 10], "solver": "bdf2"}
+DATA = pd.DataFrame(READINGS, columns=list(PROBLEM["observations"])).assign(time=TIMES)
+# The estimates come variable by variable, the states first.
+THETA = slice(len(MODEL.rates) * len(TIMES), (len(MODEL.rates) + 1) * len(TIMES))
 warnings.simplefilter("ignore", pftvp.PftvpWarning)
 
 
-def run(n, seed):
-    result = pftvp.fit(PROBLEM, DATA, METHOD, n, seed, quantiles=not PLAIN, threads=THREADS)
-    return result.estimates["mean"].to_numpy()[len(TIMES) : 2 * len(TIMES)]
+def run(seed: int) -> np.ndarray:
+    result = pftvp.fit(PROBLEM, DATA, METHOD, PARTICLES, seed, threads=THREADS, **SETTINGS)
+    return result.estimates["mean"].to_numpy()[THETA]
 
 
-measure(run)
+serve(run)

@@ -1,0 +1,124 @@
+"""From the runs to ratios with their standard errors, beside the targets."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+import pandas as pd
+
+from benchmarks.environments import PEERS
+
+WORK = ["model", "particles", "rows"]
+# Who does the same statistical work as whom.
+_TWINS = dict.fromkeys(PEERS, "bootstrap") | {"numpy_plus": "pf-tvp-plus"}
+# An RMSE may differ from ours by this share, and four standard errors.
+_RMSE_SLACK = 0.005
+
+
+class Finding(NamedTuple):
+    """A target is a floor, unless `push` lies below it."""
+
+    what: str
+    value: float
+    se: float = math.nan
+    must: float = math.nan
+    push: float = math.nan
+
+    @property
+    def verdict(self) -> str:
+        if math.isnan(self.must):
+            return ""
+        sign = -1 if self.push < self.must else 1
+        if sign * self.value < sign * self.must:
+            return "MISSED"
+        return "push met" if sign * self.value >= sign * self.push else "met"
+
+
+def check_same_work(runs: pd.DataFrame) -> None:
+    """Stop unless each peer reaches our RMSE, and threads change no number."""
+    for work, own in runs.groupby(WORK):
+        rmse = own.groupby("contender").rmse.agg(["mean", "sem"])
+        for peer in rmse.index.intersection(list(_TWINS)):
+            theirs, ours = rmse.loc[peer], rmse.loc[_TWINS[peer]]
+            allowed = _RMSE_SLACK * ours["mean"] + 4 * math.hypot(ours["sem"], theirs["sem"])
+            if not abs(theirs["mean"] - ours["mean"]) <= allowed:
+                raise SystemExit(f"On {work}, {peer} does not reach our RMSE:\n{rmse}")
+        if own.groupby(["contender", "round"]).digest.nunique().max() > 1:
+            raise SystemExit(f"On {work}, the number of threads changed the result.")
+
+
+def summary(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    readers = {
+        "peers": _peers,
+        "methods": _methods,
+        "threads": _threads,
+        "starts": _starts,
+        "study": _study,
+    }
+    found = [finding for name, table in tables.items() for finding in readers[name](table)]
+    return pd.DataFrame(found).assign(verdict=[finding.verdict for finding in found])
+
+
+def ratio(above: pd.Series, below: pd.Series) -> tuple[float, float]:
+    """The ratio of two means, and its standard error with the rounds paired."""
+    value = above.mean() / below.mean()
+    return value, (above - value * below).sem() / below.mean()
+
+
+def _warm(runs: pd.DataFrame, columns: str | list[str]) -> pd.DataFrame:
+    return runs[runs["round"] > 0].pivot(index="round", columns=columns, values="seconds")
+
+
+def _peers(runs: pd.DataFrame) -> Iterator[Finding]:
+    for (model, size, _), own in runs.groupby(WORK, sort=False):
+        seconds, work = _warm(own, "contender"), f"{model}, N = {size:,}"
+        library = seconds[["particles", "pypomp"]].mean().idxmin()
+        has_target = model == "logistic" and size in (1000, 100_000)
+        for peer, targets in (("jax", (2, 4)), (library, (4, 10))):
+            gain = ratio(seconds[peer], seconds.bootstrap)
+            yield Finding(f"{peer} ÷ ours, {work}", *gain, *(targets if has_target else ()))
+    yield _memory(runs, "bootstrap")
+
+
+def _memory(runs: pd.DataFrame, method: str) -> Finding:
+    peak = runs.peak_mb[(runs.contender == method) & (runs.particles == 10**6)].max()
+    return Finding(f"peak MB of {method}, N = 1,000,000", peak, must=500, push=300)
+
+
+def _methods(runs: pd.DataFrame) -> Iterator[Finding]:
+    seconds = _warm(runs[runs.particles < 10**6], ["contender", "rows"])
+    gain = ratio(seconds["numpy_plus", 300], seconds["pf-tvp-plus", 300])
+    yield Finding("NumPy ÷ PF-TVP+ with bands, N = 5,000", *gain, 3, 8)
+    for method in ("pf-tvp-plus", "adaptive"):
+        growth = ratio(seconds[method, 3000], seconds[method, 300])
+        yield Finding(f"3,000 rows ÷ 300, {method}", *growth)
+    yield _memory(runs, "pf-tvp-plus")
+
+
+def _threads(runs: pd.DataFrame) -> Iterator[Finding]:
+    for method, own in runs.groupby("contender"):
+        seconds = _warm(own, "threads")
+        yield Finding(f"one thread ÷ two, {method}", *ratio(seconds[1], seconds[2]), 1.6, 1.9)
+
+
+def _starts(runs: pd.DataFrame) -> Iterator[Finding]:
+    seconds, first = _warm(runs, "contender"), runs[runs["round"] == 0].set_index("contender")
+    for name, own in seconds.items():
+        yield Finding(f"whole process, {name}, s", own.mean(), own.sem())
+    peer = seconds[list(PEERS)].mean().idxmin()
+    for method in ("bootstrap", "adaptive"):
+        share = ratio(seconds[method], seconds[peer])
+        yield Finding(f"whole process, {method} ÷ {peer}", *share, 1, 0.5)
+        yield Finding(f"first fit, compiling {method}, s", first.seconds[method])
+
+
+def _study(runs: pd.DataFrame) -> Iterator[Finding]:
+    for cached, own in runs.groupby("cached"):
+        cache, by_cores = "kernels cached" if cached else "compiling", own.set_index("cores")
+        one, two = by_cores.loc[1], by_cores.loc[2]
+        yield Finding(f"study on two cores, {cache}, s", two.seconds)
+        yield Finding(
+            f"study, one core ÷ two, {cache}", one.seconds / two.seconds, must=1.8, push=1.95
+        )
+        share = two.filter_seconds / two.cpu_seconds
+        yield Finding(f"study, share of CPU time in filters, {cache}", share, must=0.8, push=0.9)
