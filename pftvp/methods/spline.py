@@ -120,10 +120,12 @@ class _Fit:
             penalty[:] = bends.T @ bends + 1e-7 * steps.T @ steps
 
     def run(self) -> Track:
-        schedule, rounds = self.task.schedule, _STAGES + _ITERATIONS
+        schedule, rounds, legs = self.task.schedule, _STAGES + _ITERATIONS, 0
         for turn in range(rounds):
             final = turn >= _STAGES
-            legs = -(-schedule.data_legs * min(turn + 1, _STAGES) // _STAGES)
+            fitted, legs = legs, -(-schedule.data_legs * min(turn + 1, _STAGES) // _STAGES)
+            if 0 < fitted < legs:
+                self._extend(fitted, legs)
             change = self._improve(legs, final)
             if not final and change > 10:
                 self._improve(legs, final)
@@ -135,6 +137,22 @@ class _Fit:
         return self._track(
             [f"The spline up to time {end} had not settled. Try the method adaptive."]
         )
+
+    def _extend(self, fitted: int, legs: int) -> None:
+        """Past the fitted legs a curve runs straight on, which can blow up. Try it more level."""
+        level = self.unknowns.copy()
+        for k in self.curves.curved:
+            own, last = level[self.curves.parts[k]], self.curves.bases[k][fitted].argmax()
+            own[last:] = own[last]
+        trials = self.unknowns[:, None] + (level - self.unknowns)[:, None] * np.linspace(0, 1, 5)
+        used = slice(0, int(np.searchsorted(self.legs, legs)))
+        costs = self._misfits(trials, legs, self._precisions(self.readings[used], used))
+        self.unknowns = trials[:, np.nan_to_num(costs, nan=np.inf).argmin()]
+
+    def _misfits(self, trials: np.ndarray, legs: int, precisions: np.ndarray) -> np.ndarray:
+        used = slice(0, len(precisions))
+        expected = self.curves.paths(trials, legs)[1][self.legs[used], self.sensors[used]]
+        return precisions @ (self.readings[used, None] - expected) ** 2
 
     def _linearised(self, legs: int) -> tuple[np.ndarray, np.ndarray]:
         """Paths whose last axis holds the value, and then its slope in each unknown."""
@@ -158,8 +176,7 @@ class _Fit:
     def _improve(self, legs: int, tune: bool) -> float:
         """One Gauss-Newton step on the first legs. Returns how much changed, as a chi-square."""
         used = slice(0, int(np.searchsorted(self.legs, legs)))
-        cells = self.legs[used], self.sensors[used]
-        linear = self._linearised(legs)[1][cells]
+        linear = self._linearised(legs)[1][self.legs[used], self.sensors[used]]
         if not np.isfinite(linear).all():
             leg = self.legs[np.isfinite(linear).all(axis=1).argmin()]
             raise FitError(
@@ -177,8 +194,8 @@ class _Fit:
             if tune:
                 retuned = self._tune(step, misses - slopes @ step, slopes, precisions)
         trials = self.unknowns[:, None] + step[:, None] * _STEP_SIZES
-        misses = self.readings[used, None] - self.curves.paths(trials, legs)[1][cells]
-        costs = precisions @ misses**2 + np.einsum("it,it->t", trials, penalty @ trials)
+        costs = self._misfits(trials, legs, precisions)
+        costs += np.einsum("it,it->t", trials, penalty @ trials)
         best = np.nanargmin(costs)
         self.unknowns = trials[:, best]
         return float(costs[0] - costs[best]) + retuned

@@ -27,6 +27,13 @@ def simulate(name: str, output: Path) -> None:
     write_table(output, *drawn)
 
 
+def compile_engine(name: str, output: Path) -> None:
+    from pftvp.study import batch
+
+    batch.compile_engine(JobList.load().jobs[name].task)
+    write_text(output, "")
+
+
 def compile_(name: str, output: Path) -> None:
     from pftvp.study.batch import compile_kernels
 
@@ -104,6 +111,7 @@ def _remove_stamped(folder: Path) -> None:
 
 JOBS = {
     "simulate": simulate,
+    "compile_engine": compile_engine,
     "compile": compile_,
     "run": run,
     "tables": tables,

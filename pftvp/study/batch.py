@@ -1,10 +1,11 @@
-"""The jobs that fit: compiling a scenario's kernels, and running a batch."""
+"""The jobs that fit: compiling kernels, and running a batch."""
 
 import json
 import os
 import resource
 import sys
 import time
+import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -12,9 +13,12 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 from joblib import Parallel, delayed
 
+from pftvp.fitting import fit
+from pftvp.methods.registry import method_class
 from pftvp.problem import Problem, load_problem
 from pftvp.study.datasets import Dataset, read_datasets
 from pftvp.study.plugins import Plugin, import_plugins
@@ -24,6 +28,13 @@ from pftvp.study.schemas import BATCH
 
 WARM_UP_ROWS = 12
 WARM_UP_SECONDS = 60.0
+_TOY = {
+    "states": {"x": {"rate": "theta", "prior": {"normal": [0, 1]}, "noise": 1}},
+    "parameters": {"theta": {"prior": {"normal": [0, 1]}}},
+    "observations": {"y": {"mean": "x", "sd": 1}},
+    "solver": {"name": "rk4", "step": 1},
+}
+_TOY_DATA = pd.DataFrame({"time": range(WARM_UP_ROWS), "y": 0.0})
 
 
 def compile_kernels(task: Mapping[str, Any]) -> None:
@@ -37,6 +48,15 @@ def compile_kernels(task: Mapping[str, Any]) -> None:
         with suppress(Exception):
             limit = min(task["time_limit"] or WARM_UP_SECONDS, WARM_UP_SECONDS)
             fit_recipe(Recipe(*recipe), problem, start, task["seed"], limit)
+
+
+def compile_engine(task: Mapping[str, Any]) -> None:
+    """Fit a toy with each kind of recipe, so that no scenario compiles what all of them share."""
+    import_plugins(task["plugins"])
+    for algorithm, settings in task["kinds"]:
+        drift = [0.1, 1] if "drift" in method_class(algorithm).learns else 1
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            fit(_TOY, _TOY_DATA, algorithm, task["particles"], drift=drift, **settings)
 
 
 def run_batch(task: Mapping[str, Any], threads: int) -> tuple[pa.Table, dict[str, Any]]:

@@ -58,7 +58,7 @@ class Config(Section):
     plugins: Annotated[list[str], BeforeValidator(as_list)] = Field([])
     trajectories: Whole = 1
     time_limit: Seconds | None = None
-    batch_seconds: Seconds = 20.0
+    batch_seconds: Seconds = 30.0
     threads: Annotated[Count, Field(le=1024)] = 1
 
 

@@ -5,15 +5,23 @@ The figures are within a factor of two or so on the default study's scenarios.
 
 from pftvp.study.cells import Cell, Scenario
 
-JOB_SECONDS = 2.0
+JOB_SECONDS = 1.0
 JOB_MEGABYTES = 500.0
 
 
 def run_seconds(cell: Cell, scenario: Scenario) -> float:
-    size = len(scenario.problem.variables)
-    members = cell.columns["particles"]
-    per_row = 20e-6 + members * 15e-9 * size
-    return 2e-3 + scenario.rows * per_row * (2 if cell.columns["smooth"] else 1)
+    size, members = len(scenario.problem.variables), cell.columns["particles"]
+    match cell.recipe.algorithm:
+        case "adaptive":
+            width = size + 3 * len(scenario.problem.parameters)
+            microseconds, smoothing = 80 + members * (15 + 1.2 * width) * width**2 / 1000, 1.9
+        case "spline":
+            microseconds, smoothing = 300 + 25 * size, 1.0
+        case "enkf":
+            microseconds, smoothing = 60 + members * (12 + 12 * size) / 1000, 3.0
+        case _:
+            microseconds, smoothing = 10 + members * (12 + 8 * size) / 1000, 2.5
+    return 1e-3 + 1e-6 * scenario.rows * microseconds * (smoothing if cell.columns["smooth"] else 1)
 
 
 def run_megabytes(cell: Cell, scenario: Scenario) -> float:

@@ -13,6 +13,7 @@ LOGS = RESULTS / "logs"
 STORE = RESULTS / "store"
 DATA = STORE / "data"
 COMPILED = STORE / "compiled"
+ENGINE = COMPILED / "engine.done"
 BATCHES = STORE / "runs"
 JOB_LIST = STORE / "jobs.zip"
 

@@ -1,6 +1,6 @@
 """From a config, the code and the store to the jobs that bring the tables up to date."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
@@ -13,11 +13,12 @@ from pftvp.study.config import Study
 from pftvp.study.datasets import first_of_file
 from pftvp.study.fingerprint import Code, code_digest, code_of, digest
 from pftvp.study.jobs import Job, JobList
-from pftvp.study.layout import COMPILED, DATA, PACKAGE, RESULTS, STAMP_PREFIX, STUDIES
+from pftvp.study.layout import COMPILED, DATA, ENGINE, PACKAGE, RESULTS, STAMP_PREFIX, STUDIES
 from pftvp.study.provenance import commit
 
 TABLES_FORMAT = 1
 WARM_UP_PARTICLES = 64
+_CHOOSE_KERNELS = ("smooth", "resampling")
 
 
 class Plan:
@@ -36,6 +37,7 @@ class Plan:
             self.config.time_limit,
         )
         self.pending = [batch for batch in self.batches if not batch.stored]
+        self._batch_counts = Counter(batch.scenario for batch in self.pending)
         self.runs = sum(len(cell.seeds) for cell in self.cells.values())
         self.commit = commit()
 
@@ -60,6 +62,7 @@ class Plan:
     def job_list(self) -> JobList:
         jobs = dict(self._simulate_jobs()) | dict(self._compile_jobs())
         jobs |= {f"run/{batch.name}": self._run_job(batch) for batch in self.batches}
+        jobs["compile_engine"] = self._engine_job()
         jobs["tables"] = self._tables_job()
         jobs["report"] = Job({}, [], 120 + self.runs * 2e-4, 1500 + self.runs * 3e-3)
         tables = digest(
@@ -108,7 +111,23 @@ class Plan:
             ]
             data = [scenario.data_file(seed)]
             task = self._task(scenario, {}) | {"recipes": recipes, "data": data, "seed": seed}
-            yield f"compile/{scenario.stem}", Job(task, data, 120, 2 * cost.JOB_MEGABYTES)
+            yield (
+                f"compile/{scenario.stem}",
+                Job(task, [*data, str(ENGINE)], 120, 2 * cost.JOB_MEGABYTES),
+            )
+
+    def _engine_job(self) -> Job:
+        recipes = (self.cells[key].recipe for batch in self.pending for key in batch.seeds)
+        kinds = [
+            (recipe.algorithm, {k: v for k, v in recipe.settings.items() if k in _CHOOSE_KERNELS})
+            for recipe in recipes
+        ]
+        task = {
+            "kinds": list({str(kind): kind for kind in kinds}.values()),
+            "particles": WARM_UP_PARTICLES,
+            "plugins": self.study.plugins,
+        }
+        return Job(task, [], 120, 2 * cost.JOB_MEGABYTES)
 
     def _run_job(self, batch: Batch) -> Job:
         scenario = self.scenarios[batch.scenario]
@@ -122,8 +141,11 @@ class Plan:
             {"cell": cell.key, "recipe": cell.recipe, "seeds": seeds, "kept": cell.kept_of(seeds)}
             for cell, seeds in parts
         ]
+        # A scenario's only batch may as well compile the model itself.
+        alone = self._batch_counts[batch.scenario] == 1
+        compiled = str(ENGINE) if alone else f"{COMPILED}/{scenario.stem}"
         # Were a stored batch to wait for compiling, Snakemake would run it again afterwards.
-        inputs = data if batch.stored else [*data, f"{COMPILED}/{scenario.stem}"]
+        inputs = data if batch.stored else [*data, compiled]
         largest = max(cost.run_megabytes(cell, scenario) for cell, _ in parts)
         megabytes = 2 * (cost.JOB_MEGABYTES + largest)
         seconds = self._batch_seconds(batch)

@@ -13,8 +13,22 @@ rule simulate:
         command("simulate/{wildcards.name:q} {output:q}")
 
 
+rule compile_engine:
+    """Compile the kernels that all scenarios share, while other cores simulate."""
+    output:
+        temp(layout.ENGINE),
+    log:
+        layout.LOGS / "compile_engine.log",
+    priority: 2 * 10**9
+    resources:
+        mem_mb=mem_mb("compile_engine"),
+        runtime=runtime("compile_engine"),
+    shell:
+        command("compile_engine {output:q}")
+
+
 rule compile:
-    """Compile a scenario's kernels once, before its batches."""
+    """Compile a scenario's model once, before its batches."""
     input:
         inputs("compile"),
     output:
