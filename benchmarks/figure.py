@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
+from benchmarks.verdicts import typical
 from pftvp.report.style import save_figure, theme
 
 _NAMES = {
@@ -35,14 +37,17 @@ def draw(runs: pd.DataFrame, path: Path) -> None:
         )
         last = logistic.drop_duplicates(["contender", "particles"], keep="last")
         _panel(memory, last, "peak_mb", "Logistic, peak memory", "MB")
+        memory.set(yscale="linear", ylim=(0, None))
+        cold.set_xlabel("Particles, N (a tenth of the rows at a million)")
         bottom.legend(*cold.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     save_figure(figure, path)
 
 
 def _panel(axes: Axes, runs: pd.DataFrame, column: str, title: str, label: str) -> None:
     for (name, shown), marker in zip(_NAMES.items(), "osD^", strict=True):
-        own = runs[runs.contender == name].groupby("particles")[column].agg(["mean", "sem"])
-        axes.errorbar(own.index, own["mean"], own["sem"].fillna(0), marker=marker, label=shown)
+        own = runs[runs.contender == name].groupby("particles")[column].apply(typical)
+        values, errors = np.nan_to_num(own.tolist()).T
+        axes.errorbar(own.index, values, errors, marker=marker, label=shown)
     axes.set(xscale="log", yscale="log", title=title, xlabel="Particles, N", ylabel=label)
     axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,g}"))

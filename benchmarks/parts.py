@@ -15,17 +15,23 @@ from pftvp.documents import dump_yaml
 from pftvp.files import write_text
 
 PFTVP = [sys.executable, "-m", "pftvp"]
-# The model, N, rows and warm rounds. A million particles get a shorter record.
+# The model, N, rows and warm rounds. The largest clouds get a shorter record.
 RACES = [
     ("logistic", 100, 300, 40),
     ("logistic", 1000, 300, 40),
     ("logistic", 10_000, 300, 10),
     ("logistic", 100_000, 300, 5),
     ("logistic", 1_000_000, 30, 4),
-    ("stiff", 1000, 120, 20),
-    ("stiff", 10_000, 120, 8),
-    ("heat", 1000, 100, 20),
-    ("heat", 10_000, 100, 8),
+    *(
+        (model, size, rows, rounds)
+        for model in ("stiff", "heat")
+        for size, rows, rounds in (
+            (100, 100, 20),
+            (1000, 100, 20),
+            (10_000, 100, 8),
+            (100_000, 30, 4),
+        )
+    ),
 ]
 
 

@@ -19,6 +19,9 @@ from benchmarks.peers.models import MODELS
 from pftvp.data.write import write_table
 
 OUT = CHECKOUT / "benchmarks" / "out"
+# A run of so few particles times rows is made twice in its turn, since the first finds the
+# processor's caches filled by another contender.
+_SHORT = 300_000
 
 
 class Entry(NamedTuple):
@@ -58,21 +61,23 @@ def pinned(cores: int) -> Callable[[], None]:
     return lambda: os.sched_setaffinity(0, chosen)
 
 
-def start(command: Sequence[Any], threads: int = 1, **variables: str) -> subprocess.Popen[str]:
+def start(
+    command: Sequence[Any], threads: int = 1, errors: int | None = None, **variables: str
+) -> subprocess.Popen[str]:
     limits = {"OPENBLAS_NUM_THREADS": "1", "NUMBA_NUM_THREADS": str(threads)}
     return subprocess.Popen(
         list(map(str, command)), stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True,
-        env=os.environ | limits | variables, preexec_fn=pinned(threads),
+        stderr=errors, env=os.environ | limits | variables, preexec_fn=pinned(threads),
     )  # fmt: skip
 
 
 def whole_process(command: Sequence[Any], **variables: str) -> float:
     """Seconds from start to exit. A contender's script is given one seed."""
     began = time.perf_counter()
-    process = start(command, **variables)
-    process.communicate("0\n")
+    process = start(command, 1, subprocess.STDOUT, **variables)
+    printed, _ = process.communicate("0\n")
     if process.returncode:
-        raise SystemExit(f"This failed: {process.args}")
+        raise SystemExit(f"This failed: {process.args}\n{printed}")
     return time.perf_counter() - began
 
 
@@ -90,13 +95,16 @@ def race(entries: Sequence[Entry], rounds: int) -> pd.DataFrame:
         for turn in range(1, rounds + 1):
             # The order rotates, so that nobody always follows the same neighbour.
             for entry in (entries[(turn + k) % len(entries)] for k in range(len(entries))):
-                runs.append(_run(processes[entry], entry, turn))
+                run = _run(processes[entry], entry, turn)
+                if entry.particles * entry.rows <= _SHORT:
+                    run = _run(processes[entry], entry, turn) | {"after_switch": run["seconds"]}
+                runs.append(run)
     table = pd.DataFrame(runs)
     table["ns"] = 1e9 * table.seconds / table.particles / table.rows
     for entry, ns in table[table["round"] > 0].groupby(list(Entry._fields), sort=False).ns:
         print(
             "{} on {}, N = {:,}, {} rows, {} thread(s):".format(*entry),
-            f"{ns.mean():.1f} ns",
+            f"{ns.median():.1f} ns",
             flush=True,
         )
     return table

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.environments import PEERS
@@ -59,14 +60,14 @@ def summary(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(found).assign(verdict=[finding.verdict for finding in found])
 
 
-def ratio(above: pd.Series, below: pd.Series) -> tuple[float, float]:
-    """The ratio of two means, and its standard error with the rounds paired."""
-    value = above.mean() / below.mean()
-    return value, (above - value * below).sem() / below.mean()
+def typical(values: pd.Series) -> tuple[float, float]:
+    """The geometric mean, which one stalled round moves little, and its standard error."""
+    logs = np.log(values)
+    return math.exp(logs.mean()), math.exp(logs.mean()) * logs.sem()
 
 
-def _warm(runs: pd.DataFrame, columns: str | list[str]) -> pd.DataFrame:
-    return runs[runs["round"] > 0].pivot(index="round", columns=columns, values="seconds")
+def _warm(runs: pd.DataFrame, columns: str | list[str], values: str = "seconds") -> pd.DataFrame:
+    return runs[runs["round"] > 0].pivot(index="round", columns=columns, values=values)
 
 
 def _peers(runs: pd.DataFrame) -> Iterator[Finding]:
@@ -74,9 +75,22 @@ def _peers(runs: pd.DataFrame) -> Iterator[Finding]:
         seconds, work = _warm(own, "contender"), f"{model}, N = {size:,}"
         library = seconds[["particles", "pypomp"]].mean().idxmin()
         has_target = model == "logistic" and size in (1000, 100_000)
-        for peer, targets in (("jax", (2, 4)), (library, (4, 10))):
-            gain = ratio(seconds[peer], seconds.bootstrap)
-            yield Finding(f"{peer} ÷ ours, {work}", *gain, *(targets if has_target else ()))
+        yield Finding(
+            f"ns of ours, {work}",
+            *typical(own.ns[(own.contender == "bootstrap") & (own["round"] > 0)]),
+        )
+        for peer in PEERS:
+            targets = {"jax": (2, 4), library: (4, 10)}.get(peer, ()) if has_target else ()
+            yield Finding(
+                f"{peer} ÷ ours, {work}", *typical(seconds[peer] / seconds.bootstrap), *targets
+            )
+        if (model, size) == ("logistic", 1000):
+            first = _warm(own, "contender", "after_switch")
+            for peer in ("jax", library):
+                yield Finding(
+                    f"{peer} ÷ ours, {work}, after a switch",
+                    *typical(first[peer] / first.bootstrap),
+                )
     yield _memory(runs, "bootstrap")
 
 
@@ -87,10 +101,10 @@ def _memory(runs: pd.DataFrame, method: str) -> Finding:
 
 def _methods(runs: pd.DataFrame) -> Iterator[Finding]:
     seconds = _warm(runs[runs.particles < 10**6], ["contender", "rows"])
-    gain = ratio(seconds["numpy_plus", 300], seconds["pf-tvp-plus", 300])
+    gain = typical(seconds["numpy_plus", 300] / seconds["pf-tvp-plus", 300])
     yield Finding("NumPy ÷ PF-TVP+ with bands, N = 5,000", *gain, 3, 8)
     for method in ("pf-tvp-plus", "adaptive"):
-        growth = ratio(seconds[method, 3000], seconds[method, 300])
+        growth = typical(seconds[method, 3000] / seconds[method, 300])
         yield Finding(f"3,000 rows ÷ 300, {method}", *growth)
     yield _memory(runs, "pf-tvp-plus")
 
@@ -98,16 +112,16 @@ def _methods(runs: pd.DataFrame) -> Iterator[Finding]:
 def _threads(runs: pd.DataFrame) -> Iterator[Finding]:
     for method, own in runs.groupby("contender"):
         seconds = _warm(own, "threads")
-        yield Finding(f"one thread ÷ two, {method}", *ratio(seconds[1], seconds[2]), 1.6, 1.9)
+        yield Finding(f"one thread ÷ two, {method}", *typical(seconds[1] / seconds[2]), 1.6, 1.9)
 
 
 def _starts(runs: pd.DataFrame) -> Iterator[Finding]:
     seconds, first = _warm(runs, "contender"), runs[runs["round"] == 0].set_index("contender")
     for name, own in seconds.items():
-        yield Finding(f"whole process, {name}, s", own.mean(), own.sem())
+        yield Finding(f"whole process, {name}, s", *typical(own))
     peer = seconds[list(PEERS)].mean().idxmin()
     for method in ("bootstrap", "adaptive"):
-        share = ratio(seconds[method], seconds[peer])
+        share = typical(seconds[method] / seconds[peer])
         yield Finding(f"whole process, {method} ÷ {peer}", *share, 1, 0.5)
         yield Finding(f"first fit, compiling {method}, s", first.seconds[method])
 

@@ -208,7 +208,7 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
     residuals = {}
     if track.predicted is not None:
         residuals = standardised_residuals(task.problem, schedule, track.predicted)
-    doubts = request.doubts + find_doubts(stated, task, track, residuals)
+    doubts = [*request.doubts, *record.doubts, *find_doubts(stated, task, track, residuals)]
     for doubt in doubts:
         warnings.warn(doubt, PftvpWarning, stacklevel=3)
     settings = _resolved(request, method, task)

@@ -79,6 +79,22 @@ def test_a_broken_or_newer_saved_filter_is_refused(tmp_path):
         pftvp.resume(path, DATA)
 
 
+def test_a_doubt_about_the_table_is_raised_and_kept_with_the_result():
+    data = DATA.assign(y=DATA.y.where(DATA.index != 4, -99.99))
+    with pytest.warns(pftvp.PftvpWarning) as raised:
+        result = pftvp.fit(linear(), data, "enkf")
+    assert [str(warning.message) for warning in raised] == result.warnings
+    assert "row 5" in result.warnings[0] and "code for a missing one" in result.warnings[0]
+
+
+def test_estimates_are_an_ordinary_frame():
+    first, second = (fit(linear(), DATA, "bootstrap", 50).estimates for _ in range(2))
+    pd.testing.assert_frame_equal(first, pd.DataFrame(first.to_dict("list")))
+    first.columns.name, first.loc[0, "variable"], first.loc[0, "time"] = "edited", "edited", -1
+    pd.testing.assert_frame_equal(second, fit(linear(), DATA, "bootstrap", 50).estimates)
+    assert second.columns.name is None
+
+
 def compare_threads():
     for method in ("bootstrap", "pf-tvp-plus"):
         one, two = (fit(FILTERS[method], DATA[:10], method, 20_001, threads=n) for n in (1, 2))

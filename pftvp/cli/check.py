@@ -1,11 +1,13 @@
 """`pftvp check`: validate a problem, and say how its data is read."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pftvp.cli.terminal import say, say_table
+from pftvp.errors import PftvpWarning
 
 if TYPE_CHECKING:
     from pftvp.data.record import Record
@@ -28,6 +30,8 @@ def check(
         record = read_record(data, loaded.columns, loaded.time, loaded.data)
         # First, since how the data was read often explains why it does not suit the problem.
         _describe_record(record)
+        for doubt in record.doubts:
+            warnings.warn(doubt, PftvpWarning, stacklevel=1)
         make_schedule(loaded, record)
     say("No errors found.")
 

@@ -1,7 +1,7 @@
 """A column of cells as numbers, in whichever spelling the table uses."""
 
 import re
-import warnings
+from collections.abc import Iterator
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -10,7 +10,6 @@ import numpy as np
 
 from pftvp.data.cells import MISSING_WORDS, is_date, is_missing, is_number
 from pftvp.data.table import Cells, Table, tidy
-from pftvp.errors import PftvpWarning
 from pftvp.problem.options import DataOptions
 
 
@@ -56,8 +55,8 @@ def read_numbers(table: Table, index: int, options: DataOptions) -> np.ndarray:
     return values
 
 
-def warn_of_stand_ins(table: Table, index: int, values: np.ndarray) -> None:
-    """Warn if the column's extreme is a customary code for "missing", far from the rest."""
+def stand_ins(table: Table, index: int, values: np.ndarray) -> Iterator[str]:
+    """A doubt if the column's extreme is a customary code for "missing", far from the rest."""
     for extreme in (float(np.fmin.reduce(values)), float(np.fmax.reduce(values))):
         if round(extreme, 3) not in _STAND_INS:
             continue
@@ -67,8 +66,7 @@ def warn_of_stand_ins(table: Table, index: int, values: np.ndarray) -> None:
                 f"{extreme:g} is read as a measurement, but looks like a code for a missing one. "
                 f"If it is, set `data: {{missing: [{extreme:g}]}}`."
             )
-            place = table.error(int((values == extreme).argmax()), index, doubt)
-            warnings.warn(str(place), PftvpWarning, stacklevel=2)
+            yield str(table.error(int((values == extreme).argmax()), index, doubt))
 
 
 def _read_cells(table: Table, index: int, cells: list[Any], options: DataOptions) -> np.ndarray:

@@ -13,7 +13,7 @@ import numpy as np
 from pftvp.data import limits
 from pftvp.data.body import data_rows
 from pftvp.data.frames import frame_table, parquet_table
-from pftvp.data.number_column import read_numbers, warn_of_stand_ins
+from pftvp.data.number_column import read_numbers, stand_ins
 from pftvp.data.record import Record, TimeAxis
 from pftvp.data.table import Table
 from pftvp.data.text import text_table
@@ -50,12 +50,13 @@ def read_record(
     if (times[1:] < times[:-1]).any():
         table.notes.append("The rows were sorted by time.")
     values = {}
+    doubts: list[str] = []
     for name, index in indices.items():
         column = read_numbers(table, index, options)
-        warn_of_stand_ins(table, index, column)
+        doubts += stand_ins(table, index, column)
         values[name] = column[order]
     rows, notes = table.rows[order], tuple(table.notes)
-    return Record(times[order], values, rows, start, axis, table.source, notes)
+    return Record(times[order], values, rows, start, axis, table.source, notes, tuple(doubts))
 
 
 def _find_columns(table: Table, columns: Sequence[str]) -> dict[str, int]:

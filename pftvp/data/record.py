@@ -60,3 +60,4 @@ class Record:
     axis: TimeAxis
     source: str
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()

@@ -47,7 +47,7 @@ class CloudFilter(Filter):
             self.cloud.values[row] = variable.prior.sample(rng, task.particles)
         walk.begin(self.cloud.values, first_drift, rng)
         rows = np.array([*model.variable_rows, *self._drift_rows])
-        self._summarise = Summariser(rows, task.particles, task.quantiles, task.threads)
+        self._summarise = Summariser(rows, task.particles, task.quantiles, task.threads).write
         self.smoother = LagSmoother(task, model) if task.smooth else None
         self.observed = self.schedule.observed.tolist()
         self.failed = 0

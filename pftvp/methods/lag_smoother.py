@@ -27,7 +27,7 @@ class LagSmoother:
         self._model, self._variables = model, task.problem.variables
         count, size = len(self._variables), task.particles
         self._values = np.full((task.schedule.data_rows, count, len(STATISTICS)), np.nan)
-        self._summarise = Summariser(np.arange(count), size, task.quantiles)
+        self._summarise = Summariser(np.arange(count), size, task.quantiles).write
         # Each past row's variables, and below them the number of the particle that held them.
         self._pending: deque[np.ndarray] = deque()
         self._settled = 0

@@ -1,6 +1,7 @@
 """A problem's compiled equations, tied to a schedule: moving particles, and scoring them."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -47,16 +48,20 @@ class Model:
         self._bounds = np.array(bounded, dtype=float).reshape(-1, 3)
         room = workspace_size(self.size, self.inputs, depth) + equations.channels * LANES
         self.work = blocks.aligned(threads, room)
-        self._advance = advance.on(threads)
 
     @cached_property
-    def _solver(self) -> tuple[np.ndarray, ...]:
+    def _advance(self) -> Callable[..., int]:
         scheme, equations = self._scheme, self.equations
-        if self.problem.solver == "rk4" and equations.rk4 is not None:
-            return equations.rk4, blocks.UNUSED_ROUTINE, scheme.as_array(True), self._bounds
-        rates = equations.rates if scheme.needs_rates else blocks.UNUSED_ROUTINE
-        newton = equations.newton if scheme.implicit else blocks.UNUSED_ROUTINE
-        return rates, newton, scheme.as_array(), self._bounds
+        whole_step = equations.rk4 if self.problem.solver == "rk4" else None
+        rates = newton = blocks.UNUSED_ROUTINE
+        if scheme.needs_rates:
+            rates = equations.rates if whole_step is None else whole_step
+        if scheme.implicit:
+            newton = equations.newton
+        return partial(
+            advance.on(self.threads), self.size, self.inputs, rates, newton,
+            scheme.as_array(unrolled=whole_step is not None), self._bounds, self.legs, self.work,
+        )  # fmt: skip
 
     @cached_property
     def observer(self) -> tuple[np.ndarray, ...]:
@@ -73,9 +78,7 @@ class Model:
             return 0
         for slot in self.schedule.openings.get(leg, ()):
             values[len(self.problem.states) + slot] = 0.0
-        return self._advance(
-            values, log_weights, self.size, self.inputs, *self._solver, self.legs, leg, self.work
-        )
+        return self._advance(values, log_weights, leg)
 
     def expect(self, values: np.ndarray, leg: int, out: np.ndarray | None = None) -> np.ndarray:
         """What each particle expects of each observation, as a logarithm where it is lognormal."""

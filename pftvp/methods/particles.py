@@ -1,5 +1,6 @@
 """What the particle filters share: scoring particles, and resampling them."""
 
+from functools import partial
 from typing import Annotated, Literal
 
 import numpy as np
@@ -32,23 +33,21 @@ class ParticleFilter(CloudFilter):
         self._constants = Constants(model, task.seed, discount)
         expected = aligned(task.threads * len(model.kinds), CHUNK).reshape(task.threads, -1, CHUNK)
         sums = np.empty((count_chunks(task.particles), len(model.kinds), 4))
-        self._room = model.work, expected, sums
-        self._log_likelihood = log_likelihood.on(task.threads)
-        self._observing = *model.observer, model.legs
-        self._readings = model.kinds, self.schedule.index, self.schedule.readings
+        self._score = partial(
+            log_likelihood.on(task.threads), model.inputs, self.first_extra, *model.observer,
+            model.legs, model.kinds, self.schedule.index, self.schedule.readings, model.work,
+            expected, sums,
+        )  # fmt: skip
 
     def log_likelihood(
         self, cloud: Cloud, leg: int, out: np.ndarray, reports: np.ndarray
     ) -> np.ndarray:
-        self._log_likelihood(
-            cloud.values, cloud.weights.linear, self.model.inputs, self.first_extra,
-            *self._observing, leg, *self._readings, *self._room, reports, out,
-        )  # fmt: skip
+        self._score(cloud.values, cloud.weights.linear, leg, reports, out)
         return out
 
     def resample(self, weights: Weights, leg: int) -> np.ndarray:
         self.require_survivors(weights, leg)
-        return self.resampler(weights, leg * STREAMS_PER_LEG + RESAMPLING_STREAM)
+        return self.resampler.draw(weights, leg * STREAMS_PER_LEG + RESAMPLING_STREAM)
 
     def refresh_constants(self, cloud: Cloud, leg: int) -> None:
         if self._constants.rows:

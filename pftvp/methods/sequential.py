@@ -1,5 +1,6 @@
 """The loop that every filter shares: step, report, stop for a checkpoint, forecast."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -16,7 +17,7 @@ class Filter(ABC):
     def __init__(self, task: Task, variables: tuple[str, ...]) -> None:
         self.task, self.schedule, self.variables = task, task.schedule, variables
         shape = len(self.schedule.times), len(variables), len(STATISTICS)
-        check_memory(4 * np.prod(shape, dtype=float), "rows")
+        check_memory(4 * math.prod(shape), "rows")
         self.summaries = np.full(shape, np.nan)
         self.predicted = np.full(self.schedule.index.shape, np.nan)
         self._log = np.zeros((len(self.schedule.end), len(self.diagnostics)))
@@ -51,25 +52,27 @@ class Filter(ABC):
         ends = schedule.row_legs[:rows]
         diagnostics = dict(zip(self.diagnostics, self._log[ends].T, strict=True))
         failed = self._log[:legs, self.diagnostics.index("failed")]
-        diagnostics["failed"] = np.diff(failed.cumsum()[ends], prepend=0).astype(int)
+        diagnostics["failed"] = np.add.reduceat(failed, np.append(0, ends[:-1] + 1)).astype(int)
         track = Track({"filtered": Summary(self.variables, self.summaries[:rows])}, diagnostics)
         track.checkpoint = self.state() | records
         self.conclude(track)
         track.predicted = self.predicted[ends]
         if legs < len(schedule.end):
-            track.checkpoint = {name: array.copy() for name, array in track.checkpoint.items()}
+            track.checkpoint = {name: held.copy() for name, held in track.checkpoint.items()}
             self._pass(legs, len(schedule.end))
             track.estimates["forecast"] = Summary(self.variables, self.summaries[rows:])
         return track
 
     def _pass(self, first: int, last: int) -> None:
-        monitor, log = self.task.monitor, self._log
+        monitor, legs = self.task.monitor, len(self._log)
+        log: list[float] = []
         for leg, row in enumerate(self.schedule.rows[first:last].tolist(), start=first):
-            log[leg] = self.step(leg)
+            log += self.step(leg)
             if row >= 0:
                 self.report(row)
             if monitor:
-                monitor(leg + 1, len(log))
+                monitor(leg + 1, legs)
+        self._log[first:last] = np.array(log, float).reshape(-1, len(self.diagnostics))
 
     def _resume(self) -> int:
         if self.task.checkpoint is None:

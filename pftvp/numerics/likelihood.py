@@ -119,10 +119,10 @@ def _pool(
 
 @Threaded
 def log_likelihood(
-    values: np.ndarray, weights: np.ndarray, inputs: int, stored_row: int, direct: np.ndarray,
-    used: np.ndarray, routine: np.ndarray, legs: np.ndarray, leg: int, kinds: np.ndarray,
-    index: np.ndarray, readings: np.ndarray, work: np.ndarray, expected: np.ndarray,
-    sums: np.ndarray, reports: np.ndarray, out: np.ndarray,
+    inputs: int, stored_row: int, direct: np.ndarray, used: np.ndarray, routine: np.ndarray,
+    legs: np.ndarray, kinds: np.ndarray, index: np.ndarray, readings: np.ndarray,
+    work: np.ndarray, expected: np.ndarray, sums: np.ndarray,
+    values: np.ndarray, weights: np.ndarray, leg: int, reports: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     """Each particle's log-likelihood of the leg's readings, into `out`.
 

@@ -28,7 +28,7 @@ _WEIGHT_GRAIN, _GAP_GRAIN = 2.0**-42, 2.0**-36
 
 
 class Resampler(ABC):
-    """Call it for ancestors. `retention` is then the share of particles that has offspring."""
+    """`draw` gives ancestors. `retention` is then the share of particles that has offspring."""
 
     def __init__(self, size: int, key: int, threads: int = 1) -> None:
         self.ancestors = np.empty(size, np.int32)
@@ -36,12 +36,12 @@ class Resampler(ABC):
         self._key, self._threads = key, threads
         self._parents = np.empty(count_chunks(size), np.int64)
 
-    def __call__(self, weights: Weights, stream: int) -> np.ndarray:
-        self.retention = self._draw(weights, stream) / len(self.ancestors)
+    def draw(self, weights: Weights, stream: int) -> np.ndarray:
+        self.retention = self._fill_ancestors(weights, stream) / len(self.ancestors)
         return self.ancestors
 
     @abstractmethod
-    def _draw(self, weights: Weights, stream: int) -> int:
+    def _fill_ancestors(self, weights: Weights, stream: int) -> int:
         """Fill `ancestors`, and return how many differ."""
 
 
@@ -50,7 +50,7 @@ class Systematic(Resampler):
         super().__init__(size, key, threads)
         self._kernel = _systematic.on(threads)
 
-    def _draw(self, weights: Weights, stream: int) -> int:
+    def _fill_ancestors(self, weights: Weights, stream: int) -> int:
         return self._kernel(
             weights.linear, weights.cumulative, self._key, stream, self.ancestors, self._parents
         )
@@ -66,7 +66,7 @@ class Multinomial(Resampler):
         self._offsets = np.empty(count_chunks(size) + 1)
         self._kernel = _at_random_points.on(threads)
 
-    def _draw(self, weights: Weights, stream: int) -> int:
+    def _fill_ancestors(self, weights: Weights, stream: int) -> int:
         return self._fill(self.ancestors, weights, stream)
 
     def _fill(self, ancestors: np.ndarray, weights: Weights, stream: int) -> int:
@@ -85,7 +85,7 @@ class Residual(Multinomial):
         super().__init__(size, key, threads)
         self._rests = Weights(size, threads)
 
-    def _draw(self, weights: Weights, stream: int) -> int:
+    def _fill_ancestors(self, weights: Weights, stream: int) -> int:
         size = len(self.ancestors)
         rests, whole = np.modf(weights.linear * (size / weights.cumulative[-1]))
         counts = whole.astype(np.int64)

@@ -1,5 +1,6 @@
 """Weighted moments and bands of rows of particles, in O(N). Weight zero hides even a NaN."""
 
+import functools
 import math
 
 import numpy as np
@@ -18,17 +19,15 @@ _MAX_PARTS = 8
 
 
 class Summariser:
-    """Writes the mean, sd and quantiles of the chosen rows."""
+    """`write(values, weights, out)` gives the mean, sd and quantiles of the chosen rows."""
 
     def __init__(self, rows: np.ndarray, size: int, quantiles: bool, threads: int = 1) -> None:
-        self._rows = np.asarray(rows, np.int64)
         parts = min(max(size // (8 * CHUNK), 1), _MAX_PARTS) if quantiles else 0
-        self._partial = np.empty((len(rows), count_chunks(size), 5))
-        self._histograms = np.empty((len(rows), parts, _BINS + 2))
-        self._kernel = _summarise.on(threads)
-
-    def __call__(self, values: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
-        self._kernel(values, self._rows, weights, self._partial, self._histograms, out)
+        moments = np.empty((len(rows), count_chunks(size), 5))
+        histograms = np.empty((len(rows), parts, _BINS + 2))
+        self.write = functools.partial(
+            _summarise.on(threads), np.asarray(rows, np.int64), moments, histograms
+        )
 
 
 @loop
@@ -167,8 +166,8 @@ def _histograms_of_rows(
 
 @Threaded
 def _summarise(
-    values: np.ndarray, rows: np.ndarray, weights: np.ndarray, partial: np.ndarray,
-    histograms: np.ndarray, out: np.ndarray,
+    rows: np.ndarray, partial: np.ndarray, histograms: np.ndarray,
+    values: np.ndarray, weights: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     for chunk in prange(partial.shape[1]):
         _moments_of_rows(values, rows, weights, np.int64(chunk), partial)

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pftvp.errors import DataError, PftvpWarning
+from pftvp.errors import DataError
 
 
 def table(cells, separator=";"):
@@ -78,14 +78,14 @@ def test_an_unsettled_mark_is_refused_until_a_key_settles_it(read, text):
 
 def test_an_undeclared_code_for_missing_warns(read):
     frame = pd.DataFrame({"time": range(3), "y": np.float32([315.7, -99.99, 317.4])})
-    with pytest.warns(PftvpWarning, match=r"row 2.*missing: \[-99.99\]"):
-        read(frame)
+    [doubt] = read(frame).doubts
+    assert "row 2" in doubt and "missing: [-99.99]" in doubt
     assert np.isnan(read(frame, missing=[-99.99]).columns["y"][1])
 
 
-@pytest.mark.filterwarnings("error")
 def test_minus_99_among_its_like_is_a_measurement(read):
-    assert read(table([-99, -80, -20])).columns["y"][0] == -99
+    record = read(table([-99, -80, -20]))
+    assert record.columns["y"][0] == -99 and not record.doubts
 
 
 @pytest.mark.filterwarnings("ignore:.*code for a missing one")

@@ -121,7 +121,9 @@ def test_nan_is_weight_zero():
 def test_resamplers_are_unbiased(name, size):
     made = weighted(np.random.default_rng(1).normal(0, 1, size))
     resample, expected = RESAMPLERS[name](size, 5), size * made.normalised()
-    counts = np.array([np.bincount(resample(made, draw), minlength=size) for draw in range(4000)])
+    counts = np.array(
+        [np.bincount(resample.draw(made, draw), minlength=size) for draw in range(4000)]
+    )
     multinomial = expected * (1 - expected / size)
     assert np.abs((counts.mean(axis=0) - expected) / np.sqrt(multinomial / 4000)).max() < 4.5
     ratio = counts.var(axis=0).sum() / multinomial.sum()
@@ -138,7 +140,7 @@ def test_ancestors_are_sorted_and_alive(name, size, spread, dead):
     log[size // 2] = 0
     made, resample = weighted(log), RESAMPLERS[name](size, size)
     resample.ancestors[:] = -1
-    ancestors = resample(made, 3)
+    ancestors = resample.draw(made, 3)
     assert ancestors[0] >= 0 and (np.diff(ancestors) >= 0).all() and made.linear[ancestors].all()
     assert resample.retention == len(set(ancestors)) / size
 
@@ -154,7 +156,7 @@ def test_bands_match_the_exact_quantiles_even_with_far_outliers(size, outlier, s
     values, mass = 1.0 * getattr(rng, shape)(3, size=size), rng.exponential(size=size)
     values[0] += outlier
     out = np.empty((1, 7))
-    Summariser([0], size + 1, True)(np.append(values, np.nan)[None], np.append(mass, 0), out)
+    Summariser([0], size + 1, True).write(np.append(values, np.nan)[None], np.append(mass, 0), out)
     mean = np.average(values, weights=mass)
     assert out[0, :2] == pytest.approx(
         [mean, np.average((values - mean) ** 2, weights=mass) ** 0.5]

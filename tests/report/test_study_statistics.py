@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from pftvp.report.study.findings import miscalibrated
 from pftvp.report.study.paired import differences, geometric_mean, ratios
 
 
@@ -36,3 +37,16 @@ def test_the_geometric_mean_of_exact_ratios():
         pd.concat([runs(base * 2), runs(base / 8, "t")]), pd.concat([runs(base), runs(base, "t")])
     )
     assert geometric_mean(found.values()).interval == pytest.approx((0.5, 0.5, 0.5))
+
+
+def test_bands_are_called_too_wide_or_narrow_only_beyond_chance():
+    cells = pd.DataFrame(
+        [
+            ("wide", 0.995, 0.002),
+            ("narrow", 0.8, 0.04),
+            ("lucky", 0.99, 0.004),
+            ("unlucky", 0.88, 0.02),
+        ],
+        columns=["scenario", "coverage95", "coverage95_se"],
+    ).assign(runs=30, failures=0)
+    assert [names.tolist() for names in miscalibrated(cells)] == [["wide"], ["narrow"]]

@@ -191,7 +191,7 @@ def test_a_killed_study_finishes_with_the_same_tables_on_one_core_in_small_batch
     tmp_path, finished
 ):
     folder = prepare(tmp_path)
-    edit(folder / "tiny.yaml", "seeds: 2", "seeds: 2\nbatch_seconds: 0.03")
+    edit(folder / "tiny.yaml", "seeds: 2", "seeds: 2\nbatch_seconds: 0.01")
     line = command("publish_tables", cores=1)
     for moment in ("logs/simulate/*", "store/runs/[!.]*", "logs/tables/*"):
         process = subprocess.Popen(line, cwd=folder, start_new_session=True)

@@ -77,9 +77,9 @@ def _advance_blocks(
 
 @Threaded
 def advance(
-    values: np.ndarray, log_weights: np.ndarray, equations: int, inputs: int,
-    rates: np.ndarray, newton: np.ndarray, scheme: np.ndarray, bounds: np.ndarray,
-    legs: np.ndarray, leg: int, work: np.ndarray,
+    equations: int, inputs: int, rates: np.ndarray, newton: np.ndarray, scheme: np.ndarray,
+    bounds: np.ndarray, legs: np.ndarray, work: np.ndarray,
+    values: np.ndarray, log_weights: np.ndarray, leg: int,
 ) -> int:  # fmt: skip
     """Solve in place, and return the number of particles that failed.
 

@@ -28,7 +28,7 @@ class Scheme:
     def needs_rates(self) -> bool:
         return self.explicit != 0 or self.implicit == 0
 
-    def as_array(self, unrolled: bool = False) -> np.ndarray:
+    def as_array(self, unrolled: bool) -> np.ndarray:
         head = unrolled, self.multistep, self.explicit != 0, self.implicit, self.explicit
         return np.array([*head, *self.history], dtype=float)
 

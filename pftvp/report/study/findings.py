@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
+from scipy.special import stdtrit
 
 from pftvp.report.study.evidence import PAPER, PAPER_SEVEN, Evidence
 from pftvp.report.study.paired import Estimate, differences, geometric_mean, means, ratios
@@ -43,6 +44,19 @@ def _verdicts(found: Mapping[str, Estimate]) -> str:
     return f"clearly better on {better}; clearly worse on {worse}"
 
 
+def miscalibrated(cells: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
+    """The scenarios whose whole interval of coverage lies above 98.5%, and those below 90%."""
+    reach = stdtrit(cells.runs - cells.failures - 1, 0.975) * cells.coverage95_se
+    low, high = cells.coverage95 - reach, cells.coverage95 + reach
+    return cells.scenario[low > 0.985], cells.scenario[high < 0.9]
+
+
+def _least_coverage(cells: pd.DataFrame) -> str:
+    least = cells.sort_values("coverage95").iloc[0]
+    error = "" if pd.isna(least.coverage95_se) else f" ± {least.coverage95_se:.1%}"
+    return f"{least.coverage95:.1%}{error}"
+
+
 def sentences(evidence: Evidence) -> Iterator[str]:
     yield from _about_adaptive(evidence)
     learned = ratios(
@@ -55,10 +69,10 @@ def sentences(evidence: Evidence) -> Iterator[str]:
         )
     for kind, named in (("filter", evidence.filters), ("smoother", evidence.smoothers)):
         for name, cells in named.items():
-            wide, narrow = cells[cells.coverage95 > 0.985], cells[cells.coverage95 < 0.9]
+            wide, narrow = miscalibrated(cells)
             yield (
-                f"The 95% bands of the {name} {kind} are too wide (coverage above 98.5%) on "
-                f"{_listed(wide.scenario)}; too narrow (below 90%) on {_listed(narrow.scenario)}."
+                f"The 95% bands of the {name} {kind} are too wide (clearly above 98.5%) on "
+                f"{_listed(wide)}; too narrow (clearly below 90%) on {_listed(narrow)}."
             )
     if len(cells := evidence.reference.drop_duplicates("scenario")):
         low = cells[cells.retention_min < 0.1]
@@ -90,7 +104,7 @@ def _about_adaptive(evidence: Evidence) -> Iterator[str]:
             f"On {len(own)} {title}, adaptive has {geometric_mean(own.values())} times the "
             f"filtered RMSE of PF-TVP+, as a geometric mean. Its worst case is {worst}, at "
             f"{own[worst]}. Its CRPS is lower in {lower} of {len(own)}, and its least coverage is "
-            f"{cells[cells.scenario.isin(own)].coverage95.min():.1%}."
+            f"{_least_coverage(cells[cells.scenario.isin(own)])}."
         )
         if later := [smoothed[name] for name in own if name in smoothed]:
             yield (
@@ -98,7 +112,7 @@ def _about_adaptive(evidence: Evidence) -> Iterator[str]:
                 "filter. This sets a smoother, which sees later data, beside a filter."
             )
     if len(both := cells[cells.scenario == "oscillator_both"]):
-        yield f"With k and q together, adaptive's bands cover at least {both.coverage95.min():.1%}."
+        yield f"With k and q together, adaptive's bands cover at least {_least_coverage(both)}."
     large = evidence.runs(evidence.cells("pf-tvp-plus", particles=10_000))
     for title, timed in (
         ("filtering alone", evidence.cells("adaptive", "drift,noise,sd")),

@@ -142,7 +142,13 @@ def forest(
         axes.axhspan(band - 0.5, band + 0.5, color=GREY, alpha=0.07, linewidth=0)
     if axes.get_xlim()[1] > 4:
         _logarithmic(axes, "x")
-        axes.set_xlim(max(axes.dataLim.x0, 0.01) / 1.1, min(axes.dataLim.x1 * 1.1, 50))
+        # An interval may run off the axis, but no point.
+        points = [ratio.interval[1] for own in found.values() for ratio in own.values()]
+        left, right = (
+            min(max(axes.dataLim.x0, 0.01), *points),
+            max(min(axes.dataLim.x1, 50), *points),
+        )
+        axes.set_xlim(left / 1.1, right * 1.1)
     return legend(figure)
 
 
