@@ -20,8 +20,9 @@ LANES = 96  # rows a power of two apart would compete for the same places in the
 CHUNK = 1024
 
 # No flag here lets the compiler assume that numbers are finite.
-_FUSED = {"contract"}
 _ANY_ORDER = {"reassoc", "nsz"}
+# Only a routine may fuse products and sums as LLVM likes, since all callers share its one copy.
+_FUSED = {"contract"}
 
 # Kernels allocate nothing, so they do without reference counts.
 _COMMON = {"error_model": "numpy", "pipeline_class": Compiler, "_nrt": False}
@@ -102,7 +103,7 @@ class CompileClock(event.Listener):
         if self._depth == 0:
             self._began = time.perf_counter()
         self._depth += 1
-        if happening.kind == "numba:compile" and not CompileClock.announced:
+        if happening.kind == "numba:run_pass" and not CompileClock.announced:
             CompileClock.announced = True
             logging.getLogger("pftvp").info("Compiling. This takes some seconds, and only once.")
 
@@ -115,6 +116,6 @@ class CompileClock(event.Listener):
     def running(self) -> Iterator["CompileClock"]:
         with (
             event.install_listener("numba:compiler_lock", self),
-            event.install_listener("numba:compile", self),
+            event.install_listener("numba:run_pass", self),
         ):
             yield self

@@ -28,3 +28,12 @@ def test_jobs_may_race_for_an_empty_cache_and_agree_to_the_last_digit(tmp_path):
     assert [racer[0] for racer in racers] == [numbers, numbers]
     assert set_up_compiler == b"False"
     assert stored and all(path.stat().st_mtime_ns == time for path, time in stored.items())
+
+    # The engine is cached now, but a new model still takes a moment.
+    code = FIT.replace("linear()", "linear(states__x__rate='theta - x^3')")
+    done = subprocess.run(
+        [sys.executable, "-c", f"import logging; logging.basicConfig(level='INFO'){code}"],
+        cwd=SCENARIOS.parents[1], env=os.environ | {"PFTVP_CACHE": str(tmp_path)},
+        capture_output=True, text=True, check=True,
+    )  # fmt: skip
+    assert done.stderr.count("Compiling.") == 1

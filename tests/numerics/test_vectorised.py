@@ -1,10 +1,9 @@
 """A small edit can stop a loop vectorising, and no result would show it."""
 
-import platform
-
 import numba
 import numpy as np
 import pytest
+from numba.core.codegen import get_host_cpu_features
 
 from pftvp.numerics import families, likelihood, random, summaries, weights
 from pftvp.numerics.blocks import ROUTINE
@@ -14,7 +13,7 @@ from pftvp.numerics.solvers.system import System
 from pftvp.problem import codegen
 from pftvp.problem.graph import apply, symbol
 
-pytestmark = pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
+pytestmark = pytest.mark.skipif("+avx2" not in get_host_cpu_features(), reason="needs AVX2")
 ROW = np.zeros(8)
 
 
