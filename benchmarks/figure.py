@@ -37,7 +37,7 @@ def draw(runs: pd.DataFrame, path: Path) -> None:
         )
         last = logistic.drop_duplicates(["contender", "particles"], keep="last")
         _panel(memory, last, "peak_mb", "Logistic, peak memory", "MB")
-        memory.set(yscale="linear", ylim=(0, None))
+        memory.set(yscale="linear", ylim=(0, 1.1 * last.peak_mb.max()))
         cold.set_xlabel("Particles, N (a tenth of the rows at a million)")
         bottom.legend(*cold.get_legend_handles_labels(), loc="outside lower center", ncols=4)
     save_figure(figure, path)

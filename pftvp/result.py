@@ -21,9 +21,13 @@ _PLACES = np.split(np.arange(len(_COLUMNS)), [1, 2, 3])
 _TEXT = pd.StringDtype("pyarrow", np.nan)
 
 
-def _texts(choices: list[str], chosen: np.ndarray) -> Any:
-    texts = pa.array(choices, pa.large_string()).take(chosen)
-    return pd.arrays.ArrowStringArray(texts, dtype=_TEXT)
+def _repeated(texts: list[str], counts: list[int]) -> Any:
+    """A column of text, laid out as Arrow keeps it: the bytes, and where each cell ends."""
+    encoded = [text.encode() for text in texts]
+    ends = np.repeat([0, *map(len, encoded)], [1, *counts]).cumsum()
+    data = b"".join(text * count for text, count in zip(encoded, counts, strict=True))
+    column = pa.LargeStringArray.from_buffers(sum(counts), pa.py_buffer(ends), pa.py_buffer(data))
+    return pd.arrays.ArrowStringArray(column, dtype=_TEXT)
 
 
 @dataclass(eq=False, repr=False)
@@ -52,16 +56,16 @@ class Result:
             self.schedule.times[rows:] if kind == "forecast" else self.schedule.times[:rows]
             for kind, _ in labels
         ]
-        label_of = np.repeat(np.arange(len(labels)), [len(part) for part in times])
+        counts = [len(part) for part in times]
         blocks = [
             self.record.axis.to_time(np.concatenate(times))[None],
-            _texts([name for _, name in labels], label_of),
-            _texts([kind for kind, _ in labels], label_of),
+            _repeated([name for _, name in labels], counts),
+            _repeated([kind for kind, _ in labels], counts),
             np.hstack([t.values.T.reshape(len(STATISTICS), -1) for t in self.tracks.values()]),
         ]
         # The usual constructor would take a tenth of a small fit's time.
         return create_dataframe_from_blocks(
-            list(zip(blocks, _PLACES, strict=True)), pd.RangeIndex(len(label_of)), _COLUMNS.view()
+            list(zip(blocks, _PLACES, strict=True)), pd.RangeIndex(sum(counts)), _COLUMNS.view()
         )
 
     @cached_property

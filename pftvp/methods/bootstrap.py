@@ -39,7 +39,7 @@ class BootstrapFilter(ParticleFilter):
             return 1.0, weights.ess, 0.0, self.failed
 
         self.log_likelihood(cloud, leg, weights.log, self.predicted)
-        if weights.ess < len(weights.log):
+        if weights.ess < weights.size:
             weights.log[weights.linear == 0] = -np.inf
         self.resample(weights.update(), leg)
         self.tell_smoother()

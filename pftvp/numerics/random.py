@@ -78,9 +78,8 @@ def fill_words(out: np.ndarray, key: int, stream: int, first: int) -> None:
 
 @long_loop
 def fill_normals(out: np.ndarray, key: int, stream: int, first: int) -> None:
-    # Two short loops overlap better in the processor than one long one.
-    fill_words(out, key, stream, first)
     half = len(out) // 2
     front, back = out[:half], out[half:]
     for i in range(half):
-        front[i], back[i] = _normal_pair(bits_of(front[i]), bits_of(back[i]))
+        one, other = philox(key, stream, first // 2 + i)
+        front[i], back[i] = _normal_pair(one, other)

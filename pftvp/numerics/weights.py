@@ -1,10 +1,12 @@
 """Particle weights, kept as logarithms."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numba import prange
 
+from pftvp.numerics.blocks import aligned
 from pftvp.numerics.elementary import exp
 from pftvp.numerics.intrinsics import larger, where
 from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, count_chunks, long_loop, loop
@@ -14,32 +16,30 @@ class Weights:
     """`log` is the record. `linear` is exp(log - peak), and is not normalised."""
 
     def __init__(self, size: int, threads: int = 1) -> None:
-        self.log, self.linear = np.empty(size), np.empty(size)
+        self.log, self.linear = aligned(2, -(-size // 8) * 8)[:, :size]
         # Running totals of `linear` at the edges of the chunks.
         self.cumulative = np.empty(count_chunks(size) + 1)
-        self._spare = np.empty(count_chunks(size))
-        self._weigh, self._level = _weigh.on(threads), _level.on(threads)
+        spare = np.empty(count_chunks(size))
+        self._weigh = partial(_weigh.on(threads), self.linear, self.cumulative, spare)
+        self._level, self.size = _level.on(threads), float(size)
         self.reset()
 
     def reset(self) -> "Weights":
         self._level(self.log, self.linear, self.cumulative)
-        self.log_mean, self.ess = 0.0, float(len(self.log))
+        self.log_mean, self.ess = 0.0, self.size
         return self
 
     def update(self) -> "Weights":
         """Catch up with a change to `log`. NaN counts as weight zero."""
-        return self._combine(self.log, 0.0)
+        self.log_mean, self.ess = self._weigh(self.log, self.log, 0.0)
+        return self
 
     def times(self, log_factor: np.ndarray) -> "Weights":
-        return self._combine(log_factor, 1.0)
+        self.log_mean, self.ess = self._weigh(self.log, log_factor, 1.0)
+        return self
 
     def over(self, log_divisor: np.ndarray) -> "Weights":
-        return self._combine(log_divisor, -1.0)
-
-    def _combine(self, other: np.ndarray, sign: float) -> "Weights":
-        self.log_mean, self.ess = self._weigh(
-            self.log, other, sign, self.linear, self.cumulative, self._spare
-        )
+        self.log_mean, self.ess = self._weigh(self.log, log_divisor, -1.0)
         return self
 
     def normalised(self) -> np.ndarray:
@@ -86,8 +86,8 @@ def _exponentiate(log: np.ndarray, peak: float, linear: np.ndarray) -> tuple[flo
 
 @Threaded
 def _weigh(
-    log: np.ndarray, other: np.ndarray, sign: float, linear: np.ndarray,
-    cumulative: np.ndarray, spare: np.ndarray,
+    linear: np.ndarray, cumulative: np.ndarray, spare: np.ndarray,
+    log: np.ndarray, other: np.ndarray, sign: float,
 ) -> tuple[float, float]:  # fmt: skip
     """The log of the mean weight, and the effective sample size (0 if every weight is zero)."""
     for chunk in prange(len(spare)):
