@@ -1,23 +1,19 @@
 """The jobs that fit: compiling kernels, and running a batch."""
 
-import json
 import os
 import resource
 import sys
 import time
-import warnings
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 from joblib import Parallel, delayed
 
-from pftvp.fitting import fit
 from pftvp.methods.registry import method_class
 from pftvp.problem import Problem, load_problem
 from pftvp.study.datasets import Dataset, read_datasets
@@ -34,7 +30,6 @@ _TOY = {
     "observations": {"y": {"mean": "x", "sd": 1}},
     "solver": {"name": "rk4", "step": 1},
 }
-_TOY_DATA = pd.DataFrame({"time": range(WARM_UP_ROWS), "y": 0.0})
 
 
 def compile_kernels(task: Mapping[str, Any]) -> None:
@@ -44,19 +39,27 @@ def compile_kernels(task: Mapping[str, Any]) -> None:
     dataset = read_datasets(task["data"], [task["seed"]])[task["seed"]]
     start = replace(dataset, data=dataset.data.head(WARM_UP_ROWS))
     for recipe in task["recipes"]:
-        # A fault shows again in the runs, where it becomes their status.
-        with suppress(Exception):
-            limit = min(task["time_limit"] or WARM_UP_SECONDS, WARM_UP_SECONDS)
-            fit_recipe(Recipe(*recipe), problem, start, task["seed"], limit)
+        _warm_up(Recipe(*recipe), problem, start, task["seed"], task["time_limit"])
 
 
 def compile_engine(task: Mapping[str, Any]) -> None:
     """Fit a toy with each kind of recipe, so that no scenario compiles what all of them share."""
     import_plugins(task["plugins"])
+    data = pd.DataFrame({"time": range(WARM_UP_ROWS), "y": 0.0})
+    dataset = Dataset(data, truth={}, sd={}, jumps={})
     for algorithm, settings in task["kinds"]:
         drift = [0.1, 1] if "drift" in method_class(algorithm).learns else 1
-        with suppress(Exception), warnings.catch_warnings(action="ignore"):
-            fit(_TOY, _TOY_DATA, algorithm, task["particles"], drift=drift, **settings)
+        recipe = Recipe("toy", algorithm, task["particles"], settings | {"drift": drift})
+        _warm_up(recipe, load_problem(_TOY), dataset, 1, task["time_limit"])
+
+
+def _warm_up(
+    recipe: Recipe, problem: Problem, dataset: Dataset, seed: int, time_limit: float | None
+) -> None:
+    limit = min(time_limit or WARM_UP_SECONDS, WARM_UP_SECONDS)
+    # A fault shows again in the runs, where it becomes their status.
+    with suppress(Exception):
+        fit_recipe(recipe, problem, dataset, seed, limit)
 
 
 def run_batch(task: Mapping[str, Any], threads: int) -> tuple[pa.Table, dict[str, Any]]:
@@ -66,7 +69,7 @@ def run_batch(task: Mapping[str, Any], threads: int) -> tuple[pa.Table, dict[str
         for seed in part["seeds"]:
             by_seed[seed].append((part["cell"], Recipe(*part["recipe"]), seed in part["kept"]))
     datasets = read_datasets(task["data"], by_seed)
-    shared = json.dumps(task["document"]), task["plugins"], task["time_limit"]
+    shared = task["document"], task["plugins"], task["time_limit"]
     done = Parallel(n_jobs=threads)(
         delayed(_run_seed)(*shared, datasets[seed], seed, runs)
         for seed, runs in sorted(by_seed.items())
@@ -81,7 +84,7 @@ def run_batch(task: Mapping[str, Any], threads: int) -> tuple[pa.Table, dict[str
 
 
 def _run_seed(
-    document: str,
+    document: Mapping[str, Any],
     plugins: Sequence[Plugin],
     time_limit: float | None,
     dataset: Dataset,
@@ -89,16 +92,12 @@ def _run_seed(
     runs: Sequence[tuple[str, Recipe, bool]],
 ) -> tuple[pa.Table, int, tuple[float, float]]:
     import_plugins(plugins)
+    problem = load_problem(document)
     rows = [
-        {"cell": cell} | run(recipe, _problem(document), dataset, seed, keep, time_limit)
+        {"cell": cell} | run(recipe, problem, dataset, seed, keep, time_limit)
         for cell, recipe, keep in runs
     ]
     return pa.Table.from_pylist(rows, BATCH), os.getpid(), _usage()
-
-
-@cache
-def _problem(document: str) -> Problem:
-    return load_problem(json.loads(document))
 
 
 def _usage() -> tuple[float, float]:

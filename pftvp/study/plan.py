@@ -37,7 +37,9 @@ class Plan:
             self.config.time_limit,
         )
         self.pending = [batch for batch in self.batches if not batch.stored]
-        self._batch_counts = Counter(batch.scenario for batch in self.pending)
+        # A scenario's only batch may as well compile the model itself.
+        counts = Counter(batch.scenario for batch in self.pending)
+        self._compiled_ahead = {name for name, count in counts.items() if count > 1}
         self.runs = sum(len(cell.seeds) for cell in self.cells.values())
         self.commit = commit()
 
@@ -94,7 +96,7 @@ class Plan:
 
     def _compile_jobs(self) -> Iterator[tuple[str, Job]]:
         by_scenario: dict[str, dict[str, Cell]] = defaultdict(dict)
-        for batch in self.pending:
+        for batch in (b for b in self.pending if b.scenario in self._compiled_ahead):
             for cell in map(self.cells.__getitem__, batch.seeds):
                 # The values of numbers do not choose kernels.
                 kind = {
@@ -126,6 +128,7 @@ class Plan:
             "kinds": list({str(kind): kind for kind in kinds}.values()),
             "particles": WARM_UP_PARTICLES,
             "plugins": self.study.plugins,
+            "time_limit": self.config.time_limit,
         }
         return Job(task, [], 120, 2 * cost.JOB_MEGABYTES)
 
@@ -141,9 +144,8 @@ class Plan:
             {"cell": cell.key, "recipe": cell.recipe, "seeds": seeds, "kept": cell.kept_of(seeds)}
             for cell, seeds in parts
         ]
-        # A scenario's only batch may as well compile the model itself.
-        alone = self._batch_counts[batch.scenario] == 1
-        compiled = str(ENGINE) if alone else f"{COMPILED}/{scenario.stem}"
+        ahead = batch.scenario in self._compiled_ahead
+        compiled = f"{COMPILED}/{scenario.stem}" if ahead else str(ENGINE)
         # Were a stored batch to wait for compiling, Snakemake would run it again afterwards.
         inputs = data if batch.stored else [*data, compiled]
         largest = max(cost.run_megabytes(cell, scenario) for cell, _ in parts)
