@@ -167,6 +167,9 @@ def _merged(old: Record, new: Record) -> tuple[Record, list[str]]:
 
 
 def _run(loaded: Problem, record: Record, request: _Request) -> Result:
+    # Said at once, since they may be why the fit fails.
+    early = [*request.doubts, *record.doubts]
+    _warn(early)
     method, stated = check_settings(loaded, request.method, request.settings)
     saved = request.saved
     interval = saved.settings["interval"] if saved else None
@@ -208,11 +211,15 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
     residuals = {}
     if track.predicted is not None:
         residuals = standardised_residuals(task.problem, schedule, track.predicted)
-    doubts = [*request.doubts, *record.doubts, *find_doubts(stated, task, track, residuals)]
-    for doubt in doubts:
-        warnings.warn(doubt, PftvpWarning, stacklevel=3)
+    doubts = find_doubts(stated, task, track, residuals)
+    _warn(doubts)
     settings = _resolved(request, method, task)
-    return Result(loaded, record, settings, doubts, seconds, schedule, track, residuals)
+    return Result(loaded, record, settings, early + doubts, seconds, schedule, track, residuals)
+
+
+def _warn(doubts: list[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, PftvpWarning, stacklevel=4)
 
 
 def _solve(method: Method, task: Task) -> tuple[Task, Track]:

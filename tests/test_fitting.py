@@ -87,6 +87,15 @@ def test_a_doubt_about_the_table_is_raised_and_kept_with_the_result():
     assert "row 5" in result.warnings[0] and "code for a missing one" in result.warnings[0]
 
 
+def test_a_doubt_about_the_table_is_raised_even_if_the_fit_then_fails():
+    data = DATA.assign(y=np.where(DATA.index == 4, -99.99, 3.0))
+    with (
+        pytest.warns(pftvp.PftvpWarning, match="code for a missing one"),
+        pytest.raises(DataError, match="not a count"),
+    ):
+        pftvp.fit(linear(observations__y={"mean": "x", "family": "poisson"}), data)
+
+
 def test_estimates_are_an_ordinary_frame():
     first, second = (fit(linear(), DATA, "bootstrap", 50).estimates for _ in range(2))
     pd.testing.assert_frame_equal(first, pd.DataFrame(first.to_dict("list")))

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -79,16 +81,16 @@ def test_an_unsettled_mark_is_refused_until_a_key_settles_it(read, text):
 def test_an_undeclared_code_for_missing_warns(read):
     frame = pd.DataFrame({"time": range(3), "y": np.float32([315.7, -99.99, 317.4])})
     [doubt] = read(frame).doubts
-    assert "row 2" in doubt and "missing: [-99.99]" in doubt
+    assert re.search(r"row 2.*missing: \[-99.99\]", doubt)
     assert np.isnan(read(frame, missing=[-99.99]).columns["y"][1])
 
 
+@pytest.mark.filterwarnings("error")
 def test_minus_99_among_its_like_is_a_measurement(read):
     record = read(table([-99, -80, -20]))
     assert record.columns["y"][0] == -99 and not record.doubts
 
 
-@pytest.mark.filterwarnings("ignore:.*code for a missing one")
 @settings(derandomize=True, max_examples=100, deadline=None)
 @given(
     st.lists(st.floats(-1e7, 1e7), min_size=1, max_size=5),
