@@ -42,6 +42,15 @@ def test_adaptive_with_fixed_settings_is_the_exact_filter_and_smoother():
     )
 
 
+def test_adaptive_stays_exact_where_states_go_four_at_a_time():
+    followers = {f"states__z{k}": {"rate": f"x - z{k}", "prior": k} for k in range(4)}
+    result = fit(linear(**followers), DATA)
+    mean, sd = EXACT["filtered"]
+    for k, name in enumerate(("x", "theta")):
+        assert column(result, name) == pytest.approx(mean[:, k], abs=1e-5)
+        assert column(result, name, "sd") == pytest.approx(sd[:, k], rel=1e-5)
+
+
 @pytest.mark.parametrize("method", [*SAMPLERS, "adaptive"])
 def test_empty_and_dropped_rows_both_match_the_exact_filter(method):
     holes = DATA.assign(y=DATA.y.mask(DATA.index.isin([0, 1, 7, *range(15, 24)])))
