@@ -4,7 +4,7 @@
 
 from snakemake.utils import min_version
 
-from pftvp.study import layout
+from pftvp.study.store import layout
 from pftvp.study.session import Session
 
 min_version("9.27")

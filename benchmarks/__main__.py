@@ -11,7 +11,7 @@ from benchmarks.parts import PARTS
 from benchmarks.racing import OUT
 from benchmarks.verdicts import check_same_work, summary
 from pftvp.data.write import write_table
-from pftvp.study.provenance import commit, environment
+from pftvp.study.store.provenance import commit, environment
 
 
 def main() -> None:

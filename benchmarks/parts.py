@@ -11,8 +11,8 @@ import pandas as pd
 from benchmarks.environments import PEERS
 from benchmarks.peers.models import MODELS
 from benchmarks.racing import Entry, data_file, pinned, race, whole_process
-from pftvp.documents import dump_yaml
-from pftvp.files import write_text
+from pftvp.io.documents import dump_yaml
+from pftvp.io.files import write_text
 
 PFTVP = [sys.executable, "-m", "pftvp"]
 # The model, N, rows and warm rounds. The largest clouds get a shorter record.

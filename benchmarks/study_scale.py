@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from pftvp.documents import dump_yaml
-from pftvp.study.batching import Batch
-from pftvp.study.config import load_study
-from pftvp.study.parquet import read_note, read_table, write_table
-from pftvp.study.plan import Plan
+from pftvp.io.documents import dump_yaml
+from pftvp.study.design.batching import Batch
+from pftvp.study.design.config import load_study
+from pftvp.study.design.plan import Plan
+from pftvp.study.store.parquet import read_note, read_table, write_table
 
 STUDY = [sys.executable, "-m", "pftvp", "study", "--quiet", "all"]
 

@@ -1,33 +1,52 @@
 """Track time-varying parameters of ODE models."""
 
+import sys
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 from pftvp.errors import PftvpError, PftvpWarning
+from pftvp.moved import Forwarder
 
 __version__ = "0.1.0"
+__all__ = [
+    "Method",
+    "PftvpError",
+    "PftvpWarning",
+    "Problem",
+    "Result",
+    "Summary",
+    "Task",
+    "Track",
+    "fit",
+    "load_problem",
+    "register",
+    "resume",
+    "simulate",
+]
 
-# Loaded on first use, so that `pftvp --help` needs neither Numba nor pandas.
-_LAZY = {
-    "fit": "pftvp.fitting",
-    "resume": "pftvp.fitting",
-    "Result": "pftvp.result",
-    "Problem": "pftvp.problem",
-    "load_problem": "pftvp.problem",
-    "simulate": "pftvp.data.simulate",
-    "Method": "pftvp.methods.base",
-    "Task": "pftvp.methods.base",
-    "Track": "pftvp.methods.base",
-    "register": "pftvp.methods.registry",
-}
+if TYPE_CHECKING:
+    from pftvp.dynamics.simulate import simulate
+    from pftvp.fitting import Result, fit, resume
+    from pftvp.methods.base import Method, Summary, Task, Track
+    from pftvp.methods.registry import register
+    from pftvp.problem import Problem, load_problem
+else:
+    # Loaded on first use, so that `pftvp --help` needs neither Numba nor pandas.
+    _HOMES = {
+        "dynamics.simulate": ("simulate",),
+        "fitting": ("Result", "fit", "resume"),
+        "methods.base": ("Method", "Summary", "Task", "Track"),
+        "methods.registry": ("register",),
+        "problem": ("Problem", "load_problem"),
+    }
 
-__all__ = ["PftvpError", "PftvpWarning", *_LAZY]
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _LAZY:
+    def __getattr__(name: str) -> object:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"pftvp.{module}"), name)
         raise AttributeError(f"module 'pftvp' has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name]), name)
+
+    sys.meta_path.append(Forwarder())
 
 
 def __dir__() -> list[str]:

@@ -15,7 +15,7 @@ from pftvp.cli.simulate import simulate
 from pftvp.cli.study import PASS_THROUGH, study
 from pftvp.cli.terminal import complain, say, tidy_messages
 from pftvp.errors import PftvpError
-from pftvp.process import spare_the_collector
+from pftvp.io.process import spare_the_collector
 
 app = typer.Typer(
     add_completion=False,

@@ -25,7 +25,7 @@ def check(
     _describe_problem(loaded)
     if data is not None:
         from pftvp.data.read import read_record
-        from pftvp.data.schedule import make_schedule
+        from pftvp.dynamics.schedule import make_schedule
 
         record = read_record(data, loaded.columns, loaded.time, loaded.data)
         # First, since how the data was read often explains why it does not suit the problem.

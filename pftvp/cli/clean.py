@@ -21,11 +21,11 @@ def clean(
 
     By default it keeps what each study started here needs, as its config and the code are now.
     """
-    from pftvp.study.config import load_study, remembered_studies
-    from pftvp.study.layout import STORE
-    from pftvp.study.leftovers import find_leftovers
-    from pftvp.study.lock import claim_folder
-    from pftvp.study.plan import Plan
+    from pftvp.study.design.config import load_study, remembered_studies
+    from pftvp.study.design.leftovers import find_leftovers
+    from pftvp.study.design.plan import Plan
+    from pftvp.study.store.layout import STORE
+    from pftvp.study.store.lock import claim_folder
 
     studies = [load_study([file]) for file in configfile] if configfile else remembered_studies()
     if not studies or not STORE.is_dir():

@@ -10,7 +10,7 @@ from pftvp.cli.terminal import progress_bar, say, say_table
 from pftvp.errors import PftvpError, SettingsError
 
 if TYPE_CHECKING:
-    from pftvp.result import Result
+    from pftvp.fitting.result import Result
 
 _METHODS = "adaptive (default), pf-tvp, pf-tvp-plus, bootstrap, enkf, spline or pf."
 _LEVEL = "A number, LOW:HIGH to learn it, or auto; NAME=VALUE sets it for one {}. Repeatable."
@@ -80,7 +80,7 @@ def fit(
         )
 
     from pftvp import fitting
-    from pftvp.report.fit.save import check_folder, save
+    from pftvp.fitting.folder import check_folder
 
     check_folder(out, inputs=files)
     with progress_bar("Fitting") as progress:
@@ -91,7 +91,7 @@ def fit(
             result = fitting.fit(files[0], files[1], progress=progress, **settings)
     if resume and len(files) == 2:
         _check_same_problem(files[0], result, resume)
-    save(result, out, figures=figures)
+    result.save(out, figures)
     _summarise(result)
     say(f"Wrote {out}." + (f" Open {out / 'report.html'}" if figures else ""))
 

@@ -35,7 +35,7 @@ def init(
         )
     folder = folder or Path()
     if study or example == "study":
-        from pftvp.study.template import write_study
+        from pftvp.study.design.template import write_study
 
         written = write_study(folder)
         next_step = "pftvp study --cores 2"

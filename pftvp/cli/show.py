@@ -36,7 +36,7 @@ def show(
     ] = Path("results/tables"),
 ) -> None:
     """Filter and rank a study's results. Shows the parameters, unless --where asks otherwise."""
-    from pftvp.study.ranking import rank, read_rows
+    from pftvp.study.scoring.ranking import rank, read_rows
 
     rows = read_rows(tables, table, scenario, method, where or [])
     if rows.empty:

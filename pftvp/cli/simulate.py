@@ -22,8 +22,8 @@ def simulate(
     seed: Annotated[int, typer.Option(help="The same seed gives the same data.")] = 1,
 ) -> None:
     """Make noisy data from a scenario's true course."""
-    from pftvp.data import simulate as simulating
     from pftvp.data.write import csv_text, write_table
+    from pftvp.dynamics import simulate as simulating
 
     paths = [path.resolve() for path in (scenario, out, truth) if path]
     if len(set(paths)) < len(paths):

@@ -33,9 +33,9 @@ def study(
 
     Other options go to Snakemake, such as --dry-run, --config seeds=5, --dag or --report FILE.
     """
-    from pftvp.study.config import default_config
-    from pftvp.study.layout import WORKFLOW
+    from pftvp.study.design.config import default_config
     from pftvp.study.session import CONFIG_VARIABLE
+    from pftvp.study.store.layout import WORKFLOW
 
     if quick and configfile:
         raise ConfigError("--quick and --configfile both choose the config. Give one of them.")

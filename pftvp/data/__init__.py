@@ -1,0 +1,1 @@
+"""Reading tables of measurements in whatever form they were saved, and writing tables."""

@@ -18,8 +18,8 @@ from pftvp.data.record import Record, TimeAxis
 from pftvp.data.table import Table
 from pftvp.data.text import text_table
 from pftvp.data.time_column import find_time_column, read_times
-from pftvp.decoding import read_bytes
 from pftvp.errors import DataError
+from pftvp.io.decoding import read_bytes
 from pftvp.problem.options import DataOptions, TimeOptions
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from functools import partial
 from pftvp.data.grid import Grid, Row, find_header, table_below
 from pftvp.data.limits import check_size
 from pftvp.data.table import Table, tidy
-from pftvp.decoding import decode
 from pftvp.errors import DataError
+from pftvp.io.decoding import decode
 from pftvp.problem.options import DataOptions
 
 _SEPARATORS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars", " ": "spaces"}

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pftvp.errors import PftvpError
-from pftvp.files import atomic_path, write_text
+from pftvp.io.files import atomic_path, write_text
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 

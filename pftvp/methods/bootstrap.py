@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pftvp.dynamics.model import Model
 from pftvp.methods.base import Method, Task, Track
-from pftvp.methods.model import Model
-from pftvp.methods.particles import Discount, ParticleFilter, Resampling
-from pftvp.methods.walks import Walk
+from pftvp.methods.particles.filter import Discount, ParticleFilter, Resampling
+from pftvp.methods.particles.walks import Walk
 
 
 @dataclass(frozen=True)

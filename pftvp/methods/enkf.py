@@ -10,10 +10,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from pftvp.dynamics.model import Model
 from pftvp.methods.base import Method, Task, Track
-from pftvp.methods.cloud import CloudFilter
-from pftvp.methods.model import Model
-from pftvp.methods.walks import Walk, keep_in_bounds
+from pftvp.methods.particles.cloud import CloudFilter
+from pftvp.methods.particles.walks import Walk, keep_in_bounds
 from pftvp.numerics.designs import spread_points
 from pftvp.numerics.ensembles import ON_LOG_SCALE, shift
 from pftvp.numerics.families import condition_on

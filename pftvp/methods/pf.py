@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
+from pftvp.dynamics.model import Model
 from pftvp.errors import SettingsError
-from pftvp.methods.auxiliary import AuxiliaryFilter
 from pftvp.methods.base import Method, Task, Track
-from pftvp.methods.model import Model
-from pftvp.methods.particles import Resampling
-from pftvp.methods.walks import Walk
+from pftvp.methods.particles.auxiliary import AuxiliaryFilter
+from pftvp.methods.particles.filter import Resampling
+from pftvp.methods.particles.walks import Walk
 from pftvp.problem import Problem
 
 

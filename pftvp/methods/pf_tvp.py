@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from pftvp.methods.auxiliary import AuxiliaryFilter
+from pftvp.dynamics.model import Model
 from pftvp.methods.base import Method, Task, Track
-from pftvp.methods.model import Model
-from pftvp.methods.particles import Discount, Resampling
-from pftvp.methods.walks import Walk
+from pftvp.methods.particles.auxiliary import AuxiliaryFilter
+from pftvp.methods.particles.filter import Discount, Resampling
+from pftvp.methods.particles.walks import Walk
 
 
 @dataclass(frozen=True)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from typing import ClassVar
 
-from pftvp.methods.auxiliary import AuxiliaryFilter
+from pftvp.dynamics.model import Model
 from pftvp.methods.base import Method, Task, Track
-from pftvp.methods.model import Model
-from pftvp.methods.particles import Discount, Resampling
-from pftvp.methods.walks import LearningWalk
+from pftvp.methods.particles.auxiliary import AuxiliaryFilter
+from pftvp.methods.particles.filter import Discount, Resampling
+from pftvp.methods.particles.walks import LearningWalk
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,9 @@ from typing import Any, get_type_hints
 from pydantic import BaseModel, create_model
 
 from pftvp.errors import SettingsError, suggest
+from pftvp.io.validation import Section, validate
 from pftvp.methods.base import Method
 from pftvp.problem.definition import OVERRIDES
-from pftvp.problem.options import Section
-from pftvp.validation import validate
 
 _METHODS: dict[str, str | type[Method]] = {
     "adaptive": "pftvp.methods.adaptive:Adaptive",

@@ -10,10 +10,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from pftvp.dynamics.model import Model, with_one_step_solver
+from pftvp.dynamics.scales import variable_scales
 from pftvp.errors import FitError
 from pftvp.methods.base import Method, Summary, Task, Track, check_memory
-from pftvp.methods.model import Model, with_one_step_solver
-from pftvp.methods.scales import variable_scales
 from pftvp.problem import Problem
 from pftvp.problem.schema import Range
 

@@ -4,8 +4,8 @@ import math
 
 from numba import uint64
 
-from pftvp.numerics.intrinsics import bits_of, from_bits, multiply_add, polynomial
-from pftvp.numerics.jit import inline
+from pftvp.numerics.compiler.intrinsics import bits_of, from_bits, multiply_add, polynomial
+from pftvp.numerics.compiler.jit import inline
 
 # ln 2 in two parts, the first short enough that its product with an exponent is exact.
 _LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)

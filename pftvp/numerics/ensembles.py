@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from pftvp.numerics.compiler.intrinsics import where
+from pftvp.numerics.compiler.jit import kernel, loop
 from pftvp.numerics.elementary import exp, log
-from pftvp.numerics.intrinsics import where
-from pftvp.numerics.jit import kernel, loop
 
 # Columns of a table with a line for each row of the cloud.
 ON_LOG_SCALE, LOW, HIGH = range(3)

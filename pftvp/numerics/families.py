@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from pftvp.numerics.compiler.jit import inline, kernel, loop
 from pftvp.numerics.elementary import exp, log
-from pftvp.numerics.jit import inline, kernel, loop
 
 NORMAL, LOGNORMAL, STUDENT_T, POISSON, NEGATIVE_BINOMIAL = range(5)
 CODES = {

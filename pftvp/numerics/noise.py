@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numba import float64, prange
 
+from pftvp.numerics.compiler.intrinsics import stack_array
+from pftvp.numerics.compiler.jit import CHUNK, Threaded, chunk_of, kernel, long_loop, loop
 from pftvp.numerics.elementary import exp, log
-from pftvp.numerics.intrinsics import stack_array
-from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, kernel, long_loop, loop
 from pftvp.numerics.random import fill_normals
 
 # Columns of a table of steps. SD_ROW, unless negative, is a row that holds each particle's own sd.

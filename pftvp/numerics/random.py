@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numba import uint64
 
+from pftvp.numerics.compiler.intrinsics import bits_of, from_bits, opaque, polynomial
+from pftvp.numerics.compiler.jit import inline, long_loop
 from pftvp.numerics.elementary import log_of_positive
-from pftvp.numerics.intrinsics import bits_of, from_bits, opaque, polynomial
-from pftvp.numerics.jit import inline, long_loop
 
 _LOW = np.uint64(0xFFFFFFFF)
 _HALF = np.uint64(32)

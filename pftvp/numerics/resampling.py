@@ -10,8 +10,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numba import float64, int32, int64, prange, uint32
 
-from pftvp.numerics.elementary import log_of_positive
-from pftvp.numerics.intrinsics import (
+from pftvp.numerics.compiler.intrinsics import (
     LOOK_AHEAD,
     bits_of,
     count_less,
@@ -19,7 +18,16 @@ from pftvp.numerics.intrinsics import (
     running_sum,
     stack_array,
 )
-from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, count_chunks, inline, long_loop, loop
+from pftvp.numerics.compiler.jit import (
+    CHUNK,
+    Threaded,
+    chunk_of,
+    count_chunks,
+    inline,
+    long_loop,
+    loop,
+)
+from pftvp.numerics.elementary import log_of_positive
 from pftvp.numerics.random import fill_words, philox, unit
 from pftvp.numerics.weights import Weights
 

@@ -6,8 +6,8 @@ import math
 import numpy as np
 from numba import float64, int32, prange, uint64
 
-from pftvp.numerics.intrinsics import larger, stack_array
-from pftvp.numerics.jit import CHUNK, Threaded, chunk_of, count_chunks, loop
+from pftvp.numerics.compiler.intrinsics import larger, stack_array
+from pftvp.numerics.compiler.jit import CHUNK, Threaded, chunk_of, count_chunks, loop
 from pftvp.numerics.levels import LEVELS
 
 _BINS = 1024

@@ -9,16 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from pftvp.files import write_text
-from pftvp.numerics.blocks import ROUTINE
-from pftvp.numerics.cache import cache_folder
-from pftvp.numerics.jit import LANES, callback
+from pftvp.io.files import write_text
+from pftvp.numerics.compiler.blocks import ROUTINE
+from pftvp.numerics.compiler.cache import cache_folder
+from pftvp.numerics.compiler.jit import LANES, callback
 from pftvp.problem.graph import ONE, Node, apply, in_order, number, symbol
 
 _HEAD = """import numpy as np
 
 from pftvp.numerics.elementary import exp, log, maximum, minimum
-from pftvp.numerics.intrinsics import where
+from pftvp.numerics.compiler.intrinsics import where
 
 
 def routine(elapsed, gain, leg, numbers, block):

@@ -5,7 +5,7 @@ from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
-from pftvp.numerics.blocks import END, FIRST_INPUT, START
+from pftvp.numerics.compiler.blocks import END, FIRST_INPUT, START
 from pftvp.numerics.solvers.system import INSIDE, NEWTON_TOLERANCE
 from pftvp.problem.calculus import is_linear, newton_correction
 from pftvp.problem.codegen import argument, compile_routine

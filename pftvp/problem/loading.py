@@ -14,8 +14,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pftvp.documents import read_yaml, validate
 from pftvp.errors import ProblemError, suggest
+from pftvp.io.documents import read_yaml, validate
 from pftvp.problem import schema
 from pftvp.problem.definition import MeasuredInput, Observation, Parameter, Problem, State, Truth
 from pftvp.problem.expressions import BUILT_IN, parse

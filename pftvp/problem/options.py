@@ -3,13 +3,9 @@
 import datetime
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, PositiveInt, field_validator, model_validator
+from pydantic import Field, PositiveInt, field_validator, model_validator
 
-
-class Section(BaseModel):
-    """A mapping in a user's file: unknown keys and non-finite numbers are errors."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+from pftvp.io.validation import Section
 
 
 class TimeOptions(Section):
@@ -38,7 +34,7 @@ class DataOptions(Section):
     decimal: Literal[".", ","] | None = None
     thousands: Literal[".", ",", " ", "'", ""] | None = None
     dayfirst: bool | None = None
-    missing: list[float | str] = []
+    missing: list[float | str] = Field(default_factory=list)
     header_row: PositiveInt | None = None
     last_row: PositiveInt | None = None
 

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import Field, PlainValidator
 
 from pftvp.errors import suggest
-from pftvp.problem.options import DataOptions, Section, TimeOptions
+from pftvp.io.validation import Section
+from pftvp.problem.options import DataOptions, TimeOptions
 from pftvp.problem.priors import Prior
 
 Family = Literal["normal", "lognormal", "student_t", "poisson", "negative_binomial"]

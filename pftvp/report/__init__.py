@@ -1,0 +1,1 @@
+"""Figures and pages, drawn from plain tables. Nothing here runs a method."""

@@ -1,5 +1,5 @@
 """The simulation study: config → cells → batches of runs → tables.
 
-Snakemake's main process plans (`config`, `cells`, `batching`, `plan`). Each job then runs one task
-of that plan (`__main__`), so the modules that compute import none of those that plan.
+Snakemake's main process plans (`session`, `design`). Each job then runs one task of that plan
+(`__main__`), so the modules that compute import none of those that plan.
 """

@@ -9,17 +9,17 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pftvp.errors import PftvpError
-from pftvp.files import atomic_path, write_text
-from pftvp.process import spare_the_collector
-from pftvp.study.fingerprint import check_unchanged
-from pftvp.study.jobs import JobList
-from pftvp.study.layout import RESULTS, STAMP_PREFIX, STUDIES
+from pftvp.io.files import atomic_path, write_text
+from pftvp.io.process import spare_the_collector
+from pftvp.study.store.fingerprint import check_unchanged
+from pftvp.study.store.jobs import JobList
+from pftvp.study.store.layout import RESULTS, STAMP_PREFIX, STUDIES
 
 
 def simulate(name: str, output: Path) -> None:
     from pftvp.problem import load_problem
-    from pftvp.study.datasets import draw_datasets
-    from pftvp.study.parquet import write_table
+    from pftvp.study.store.datasets import draw_datasets
+    from pftvp.study.store.parquet import write_table
 
     task = JobList.load().jobs[name].task
     with _as_planned(task["code"]):
@@ -28,14 +28,14 @@ def simulate(name: str, output: Path) -> None:
 
 
 def compile_engine(name: str, output: Path) -> None:
-    from pftvp.study import batch
+    from pftvp.study.running import batch
 
     batch.compile_engine(JobList.load().jobs[name].task)
     write_text(output, "")
 
 
 def compile_(name: str, output: Path) -> None:
-    from pftvp.study.batch import compile_kernels
+    from pftvp.study.running.batch import compile_kernels
 
     compile_kernels(JobList.load().jobs[name].task)
     write_text(output, "")
@@ -44,15 +44,15 @@ def compile_(name: str, output: Path) -> None:
 def run(name: str, output: Path, threads: str) -> None:
     task = JobList.load().jobs[name].task
     with _as_planned(task["code"]):
-        from pftvp.study.batch import run_batch
-        from pftvp.study.parquet import write_table
+        from pftvp.study.running.batch import run_batch
+        from pftvp.study.store.parquet import write_table
 
         runs, note = run_batch(task, int(threads))
     write_table(output, runs, note)
 
 
 def tables(name: str, stamp: Path) -> None:
-    from pftvp.study.tables import write_tables
+    from pftvp.study.scoring.tables import write_tables
 
     with _remade(stamp):
         write_tables(stamp.parent, JobList.load().jobs[name].task)

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from pftvp.errors import PftvpError
-from pftvp.study.jobs import JobList
-from pftvp.study.layout import PROVENANCE, RESULTS
-from pftvp.study.lock import claim_folder
+from pftvp.study.store.jobs import JobList
+from pftvp.study.store.layout import PROVENANCE, RESULTS
+from pftvp.study.store.lock import claim_folder
 
 # How `pftvp study` names its configs, since Snakemake's own reader knows only UTF-8 and YAML 1.1.
 CONFIG_VARIABLE = "PFTVP_CONFIG"
@@ -27,15 +27,15 @@ class Session:
 
     def begin(self) -> None:
         """Called when there are jobs to run."""
-        from pftvp.study.config import remember
+        from pftvp.study.design.config import remember
 
         with _without_traceback():
             remember(self.study)
             self.job_list.save()
 
     def _plan(self, workflow: Any) -> JobList:
-        from pftvp.study.config import default_config, load_study
-        from pftvp.study.plan import Plan
+        from pftvp.study.design.config import default_config, load_study
+        from pftvp.study.design.plan import Plan
 
         named = filter(None, os.environ.get(CONFIG_VARIABLE, "").split(os.pathsep))
         files = [*map(Path, named), *workflow.overwrite_configfiles] or [default_config("config")]

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pftvp.errors import PftvpError
-from pftvp.files import write_text
+from pftvp.io.files import write_text
 
 TEMPLATES = ("epidemic", "infusion", "oscillator", "nile")
 
@@ -21,7 +21,7 @@ def write_template(name: str, folder: Path) -> list[Path]:
     if template.with_suffix(".csv").exists():
         table = template.with_suffix(".csv").read_text(encoding="utf-8")
     else:
-        from pftvp.data.simulate import simulate
+        from pftvp.dynamics.simulate import simulate
 
         table = simulate(template).data.to_csv(
             index=False, float_format="%.5g", lineterminator="\n"

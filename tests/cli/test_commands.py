@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pftvp.documents import read_yaml
 from pftvp.errors import PftvpError
+from pftvp.io.documents import read_yaml
 
 FIT = ("fit", "problem.yaml", "data.csv", "--no-figures")
 

@@ -6,15 +6,14 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from pftvp.numerics import (
-    cache,
     elementary,
     ensembles,
     families,
-    intrinsics,
     noise,
     random,
     weights,
 )
+from pftvp.numerics.compiler import cache, intrinsics
 from pftvp.numerics.levels import LEVELS
 from pftvp.numerics.resampling import RESAMPLERS
 from pftvp.numerics.summaries import TOLERANCE, Summariser

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from numba.core.codegen import get_host_cpu_features
 
-from pftvp.numerics import families, likelihood, random, summaries, weights
-from pftvp.numerics.blocks import ROUTINE
-from pftvp.numerics.pipeline import Compiler
+from pftvp.dynamics import likelihood
+from pftvp.numerics import families, random, summaries, weights
+from pftvp.numerics.compiler.blocks import ROUTINE
+from pftvp.numerics.compiler.pipeline import Compiler
 from pftvp.numerics.solvers import runge_kutta
 from pftvp.numerics.solvers.system import System
 from pftvp.problem import codegen

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pftvp.study.layout import TABLES
+from pftvp.study.store.layout import TABLES
 
 Tables = dict[str, pd.DataFrame]
 

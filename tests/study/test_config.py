@@ -1,9 +1,9 @@
 import pytest
 
 from pftvp.errors import ConfigError
-from pftvp.study.cells import expand, load_scenarios
-from pftvp.study.config import load_study
-from pftvp.study.layout import WORKFLOW
+from pftvp.study.design.cells import expand, load_scenarios
+from pftvp.study.design.config import load_study
+from pftvp.study.store.layout import WORKFLOW
 
 
 def cells_of(path):

@@ -1,7 +1,7 @@
 import pytest
 
 from pftvp.errors import PftvpError
-from pftvp.study.fingerprint import check_unchanged, code_digest, code_of
+from pftvp.study.store.fingerprint import check_unchanged, code_digest, code_of
 
 MAIN = '''"""A module."""
 from typing import TYPE_CHECKING

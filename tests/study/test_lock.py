@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pftvp.errors import PftvpError
-from pftvp.study.lock import claim_folder
+from pftvp.study.store.lock import claim_folder
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pftvp.study.metrics import crps, jump_delay, scores
+from pftvp.study.scoring.metrics import crps, jump_delay, scores
 
 LEVELS = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
 SCORES = stats.norm.ppf(LEVELS)

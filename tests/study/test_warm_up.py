@@ -3,7 +3,7 @@ from dataclasses import dataclass
 
 import pftvp
 from pftvp.errors import TimeLimitError
-from pftvp.study.batch import compile_engine
+from pftvp.study.running.batch import compile_engine
 
 
 def test_compiling_the_engine_holds_a_slow_method_to_the_time_limit():

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from pftvp.study.layout import WORKFLOW
+from pftvp.study.store.layout import WORKFLOW
 from tests.study.compare import assert_same, read_tables
 
 CONFIG = """
@@ -132,7 +132,7 @@ def test_changed_code_or_scenario_reruns_only_what_it_affects(folder, code):
     append("methods/registry.py")
     append("methods/pf_tvp_plus.py")
     assert to_do(folder, code=code) == 2
-    append("study/metrics.py")
+    append("study/scoring/metrics.py")
     assert to_do(folder, code=code) == 6
     edit(folder / "first.yaml", "stop: 150", "stop: 100")
     assert to_do(folder) == 6

@@ -1,6 +1,6 @@
 # What the rules share. A job's inputs and size come from the plan, by its rule and wildcard.
 
-from pftvp.study.jobs import job_command
+from pftvp.study.store.jobs import job_command
 
 
 wildcard_constraints:

@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from pftvp.dynamics.model import with_one_step_solver
 from pftvp.methods.adaptive.filter import BankFilter
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.base import Method, Task, Track
-from pftvp.methods.model import with_one_step_solver
 from pftvp.problem import Problem
 
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pftvp.methods.adaptive.gaussian import hypotheses, linearise, motion, update
 from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
 from pftvp.methods.base import check_memory
-from pftvp.numerics.gaussian import hypotheses, linearise, motion, update
-from pftvp.numerics.packs import WIDTH, by_member, to_packs, zeros
+from pftvp.numerics.compiler.packs import WIDTH, by_member, to_packs, zeros
 
 # A mean and a covariance at which to linearise.
 Guide = tuple[np.ndarray, np.ndarray]

@@ -5,17 +5,17 @@ import math
 import numpy as np
 
 from pftvp.methods.adaptive.bank import Bank
+from pftvp.methods.adaptive.gaussian.bands import pool_forecasts
+from pftvp.methods.adaptive.gaussian.motion import DRIFT
+from pftvp.methods.adaptive.gaussian.update import review
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.refinement import children, survivors
 from pftvp.methods.adaptive.reporting import Describer, LearnedLevels
 from pftvp.methods.adaptive.smoother import smooth
 from pftvp.methods.base import Task, Track
-from pftvp.methods.sequential import Filter
+from pftvp.methods.base.sequential import Filter
+from pftvp.numerics.compiler.packs import WIDTH, by_member, to_packs
 from pftvp.numerics.designs import spread_points
-from pftvp.numerics.gaussian.bands import pool_forecasts
-from pftvp.numerics.gaussian.motion import DRIFT
-from pftvp.numerics.gaussian.update import review
-from pftvp.numerics.packs import WIDTH, by_member, to_packs
 from pftvp.numerics.weights import Weights
 
 MAX_MEMBERS = 2048

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pftvp.dynamics.model import Model
+from pftvp.dynamics.scales import usual_kick, variable_scales
+from pftvp.methods.adaptive.gaussian import motion, update
 from pftvp.methods.base import Task
-from pftvp.methods.model import Model
-from pftvp.methods.scales import usual_kick, variable_scales
-from pftvp.numerics.gaussian import motion, update
 from pftvp.problem.confounding import confounded
 from pftvp.problem.definition import Parameter
 from pftvp.problem.indexing import family_of

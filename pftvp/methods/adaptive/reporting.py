@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pftvp.dynamics.scales import learned_drifts
 from pftvp.methods.adaptive.bank import Bank
+from pftvp.methods.adaptive.gaussian.bands import describe_bank
+from pftvp.methods.adaptive.gaussian.motion import DRIFT
+from pftvp.methods.adaptive.gaussian.update import PRECISION, VALUE
 from pftvp.methods.adaptive.members import Members, limits_of
-from pftvp.methods.walks import learned_drifts
-from pftvp.numerics.gaussian.bands import describe_bank
-from pftvp.numerics.gaussian.motion import DRIFT
-from pftvp.numerics.gaussian.update import PRECISION, VALUE
-from pftvp.numerics.packs import WIDTH, zeros
+from pftvp.numerics.compiler.packs import WIDTH, zeros
 from pftvp.problem.indexing import family_of
 from pftvp.problem.schema import Range
 

@@ -3,14 +3,14 @@
 import numpy as np
 
 from pftvp.methods.adaptive.bank import Bank
+from pftvp.methods.adaptive.gaussian.backward import smooth_back
+from pftvp.methods.adaptive.gaussian.hypotheses import trace_jumps
+from pftvp.methods.adaptive.gaussian.update import PRECISION
 from pftvp.methods.adaptive.members import Beliefs, Members
 from pftvp.methods.adaptive.refinement import draw_evenly
 from pftvp.methods.adaptive.reporting import Describer
 from pftvp.methods.base import STATISTICS, Summary, Task, Track, check_memory
-from pftvp.numerics.gaussian.backward import smooth_back
-from pftvp.numerics.gaussian.hypotheses import trace_jumps
-from pftvp.numerics.gaussian.update import PRECISION
-from pftvp.numerics.packs import WIDTH, by_member, zeros
+from pftvp.numerics.compiler.packs import WIDTH, by_member, zeros
 
 DRAWS = 64
 _COMFORTABLE_NUMBERS = 2**25

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numba import prange
 
-from pftvp.numerics.blocks import STEP, STEPS, call, load_row, store_row
+from pftvp.numerics.compiler.blocks import STEP, STEPS, call, load_row, store_row
+from pftvp.numerics.compiler.jit import LANES, Threaded, loop
 from pftvp.numerics.elementary import maximum, minimum
-from pftvp.numerics.jit import LANES, Threaded, loop
 from pftvp.numerics.solvers.multistep import take_step
 from pftvp.numerics.solvers.system import System
 from pftvp.numerics.solvers.tableaus import FIRST_WEIGHT, IS_UNROLLED

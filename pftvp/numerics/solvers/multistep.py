@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pftvp.numerics.blocks import HISTORY, STEP, copy
-from pftvp.numerics.jit import loop
+from pftvp.numerics.compiler.blocks import HISTORY, STEP, copy
+from pftvp.numerics.compiler.jit import loop
 from pftvp.numerics.solvers.runge_kutta import rk4_step, sdirk3_step
 from pftvp.numerics.solvers.system import System, add_scaled, find_rates, solve_implicit
 from pftvp.numerics.solvers.tableaus import (

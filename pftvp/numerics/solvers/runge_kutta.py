@@ -1,7 +1,7 @@
 """One-step solvers: the classic explicit RK4, and Alexander's L-stable SDIRK of order 3."""
 
-from pftvp.numerics.blocks import STEP, copy
-from pftvp.numerics.jit import loop
+from pftvp.numerics.compiler.blocks import STEP, copy
+from pftvp.numerics.compiler.jit import loop
 from pftvp.numerics.solvers.system import System, find_rates, solve_implicit
 
 # The root of γ³ - 3γ² + 3γ/2 - 1/6 between 1/6 and 1/2.

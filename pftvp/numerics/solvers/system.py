@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pftvp.numerics.blocks import STEP, call
-from pftvp.numerics.jit import LANES, inline, loop
+from pftvp.numerics.compiler.blocks import STEP, call
+from pftvp.numerics.compiler.jit import LANES, inline, loop
 
 # Newton's method converges quadratically, so what remains after such a step is far smaller.
 NEWTON_TOLERANCE = 1e-5

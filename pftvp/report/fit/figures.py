@@ -1,7 +1,7 @@
 """The figures of a fit."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from pftvp.errors import SettingsError, suggest
+from pftvp.report.fit.tables import FitTables
 from pftvp.report.style import GREY, INK, PALETTE, draw_band, figure_bytes, plain, theme
-
-if TYPE_CHECKING:
-    from pftvp.result import Result
 
 MAX_PANELS = 12
 # More points than this in a curve cannot be seen, and only slow the drawing.
@@ -37,7 +35,7 @@ class Exhibit(NamedTuple):
     figure: Figure
 
 
-def plot(result: "Result", variables: str | Sequence[str] | None = None) -> Figure:
+def plot(result: FitTables, variables: str | Sequence[str] | None = None) -> Figure:
     """One panel for each variable; by default the parameters, then the states."""
     known = list(result.estimates["variable"].unique())
     if variables is None:
@@ -56,7 +54,7 @@ def plot(result: "Result", variables: str | Sequence[str] | None = None) -> Figu
     return figure
 
 
-def exhibits(result: "Result") -> Iterator[Exhibit]:
+def exhibits(result: FitTables) -> Iterator[Exhibit]:
     """The report's figures, leaving out those that the method gives nothing for."""
     problem = result.problem
     estimated = list(result.estimates["variable"].unique())
@@ -85,7 +83,7 @@ def exhibits(result: "Result") -> Iterator[Exhibit]:
         yield diagnostics
 
 
-def _meanings(result: "Result") -> str:
+def _meanings(result: FitTables) -> str:
     meanings = {
         "filtered": "Filtered estimates use the rows up to their time.",
         "smoothed": "Smoothed estimates use all rows.",
@@ -104,7 +102,7 @@ def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _panels(
-    result: "Result", titles: Sequence[str], columns: int | None = None, height: float = 2.2
+    result: FitTables, titles: Sequence[str], columns: int | None = None, height: float = 2.2
 ) -> tuple[Figure, list[Axes]]:
     columns = columns or (1 if len(titles) <= 4 else 2)
     rows = -(-len(titles) // columns)
@@ -133,7 +131,7 @@ def _add_legend(figure: Figure) -> None:
     figure.legend(entries.values(), entries, loc="outside upper right", ncols=len(entries))
 
 
-def _draw_variable(axes: Axes, result: "Result", name: str) -> None:
+def _draw_variable(axes: Axes, result: FitTables, name: str) -> None:
     own = result.estimates[result.estimates["variable"] == name]
     kinds = {str(kind): _thinned(rows) for kind, rows in own.groupby("estimate", observed=True)}
     main = "smoothed" if "smoothed" in kinds else "filtered"
@@ -159,7 +157,7 @@ def _draw_points(axes: Axes, time: np.ndarray, values: np.ndarray) -> None:
     )
 
 
-def _plot_readings(result: "Result", names: Sequence[str]) -> Figure:
+def _plot_readings(result: FitTables, names: Sequence[str]) -> Figure:
     titles = [title for name in names for title in (name, f"residual of {name}")]
     with theme():
         figure, panels = _panels(result, titles, columns=1 if len(names) == 1 else 2)
@@ -185,7 +183,7 @@ def _draw_prediction(axes: Axes, rows: pd.DataFrame) -> None:
         axes.set_ylim(rows["value"].min() - room, rows["value"].max() + room)
 
 
-def _plot_diagnostics(result: "Result") -> Exhibit | None:
+def _plot_diagnostics(result: FitTables) -> Exhibit | None:
     meanings = {
         "jump_probability": ("Probability of a jump", "peaks where a parameter changed abruptly"),
         "ess": ("Effective sample size", "near 1 means that one particle or member has all weight"),

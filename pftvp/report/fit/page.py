@@ -2,18 +2,15 @@
 
 from collections.abc import Sequence
 from pathlib import PurePath
-from typing import TYPE_CHECKING
 
-from pftvp.documents import dump_yaml
+from pftvp.io.documents import dump_yaml
 from pftvp.report.fit.figures import Exhibit, plot
 from pftvp.report.fit.summary import headline, latest_values, residual_table
+from pftvp.report.fit.tables import FitTables
 from pftvp.report.style import figure_bytes, pages, png_address
 
-if TYPE_CHECKING:
-    from pftvp.result import Result
 
-
-def report_html(result: "Result", drawn: Sequence[tuple[Exhibit, bytes]]) -> str:
+def report_html(result: FitTables, drawn: Sequence[tuple[Exhibit, bytes]]) -> str:
     """The page, given each figure with its PNG."""
     return (
         pages()
@@ -31,7 +28,7 @@ def report_html(result: "Result", drawn: Sequence[tuple[Exhibit, bytes]]) -> str
     )
 
 
-def notebook_html(result: "Result") -> str:
+def notebook_html(result: FitTables) -> str:
     return (
         pages()
         .get_template("fit/notebook.html")

@@ -1,15 +1,13 @@
 """A fit in words and small tables, for the terminal and the page alike."""
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from pftvp.result import Result
+from pftvp.report.fit.tables import FitTables
 
 
-def headline(result: "Result") -> str:
+def headline(result: FitTables) -> str:
     times, label = result.record.times, result.record.axis.label
     rows = "1 row" if len(times) == 1 else f"{len(times):,} rows"
     text = (
@@ -20,7 +18,7 @@ def headline(result: "Result") -> str:
     return text
 
 
-def latest_values(result: "Result") -> tuple[str, list[list[str]]]:
+def latest_values(result: FitTables) -> tuple[str, list[list[str]]]:
     """A caption and a table, header first: every variable at the last row, parameters first."""
     estimates = result.estimates
     kind = "filtered" if (estimates["estimate"] == "filtered").any() else "smoothed"
@@ -38,7 +36,7 @@ def latest_values(result: "Result") -> tuple[str, list[list[str]]]:
     return f"At the last row, {result.record.axis.label(result.record.times[-1])}", rows
 
 
-def residual_table(result: "Result") -> list[list[str]]:
+def residual_table(result: FitTables) -> list[list[str]]:
     """A table, header first, of how well each reading was predicted. Empty without residuals."""
     rows = []
     for observation in result.problem.observations:

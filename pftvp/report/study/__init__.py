@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from pftvp.files import write_text
+from pftvp.io.files import write_text
 from pftvp.report.study import findings
 from pftvp.report.study.evidence import Evidence
 from pftvp.report.study.findings import Table

@@ -1,0 +1,127 @@
+"""A problem's compiled equations, tied to a schedule: moving particles, and scoring them."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from pftvp.dynamics import likelihood
+from pftvp.dynamics.schedule import Schedule
+from pftvp.errors import SettingsError
+from pftvp.numerics import families
+from pftvp.numerics.compiler import blocks
+from pftvp.numerics.compiler.jit import LANES
+from pftvp.numerics.solvers.advance import advance, workspace_size
+from pftvp.numerics.solvers.tableaus import SCHEMES
+from pftvp.problem import Problem
+from pftvp.problem.compiled import equations_of
+
+MAX_SOLVER_STEPS = 20_000_000
+
+
+class Model:
+    """Works on arrays whose rows are those of `Equations`, and then the solver's history.
+
+    Without `memory`, a multistep solver starts afresh on every leg.
+    """
+
+    def __init__(
+        self, problem: Problem, schedule: Schedule, threads: int = 1, *,
+        ramps: tuple[str, ...] | None = None, memory: bool = True,
+    ) -> None:  # fmt: skip
+        self.problem, self.schedule, self.threads = problem, schedule, threads
+        self.equations = equations = equations_of(problem, schedule.slots, ramps)
+        self.size, self.inputs = equations.size, equations.inputs
+        self._scheme = SCHEMES[problem.solver]
+        depth = len(self._scheme.history)
+        self.rows = self.inputs + depth * self.size
+        self.parameter_rows = range(self.size, self.size + len(problem.parameters))
+        self.variable_rows = [*range(len(problem.states)), *self.parameter_rows]
+        self.legs = _leg_table(
+            schedule, problem.step if self.size else None, depth if memory else 0
+        )
+        self.kinds = np.array(
+            [
+                (families.CODES[o.family], o.sd if isinstance(o.sd, float) else np.nan, o.df)
+                for o in problem.observations
+            ]
+        )
+        bounded = [(k, *s.bounds) for k, s in enumerate(problem.states) if _is_bounded(s.bounds)]
+        self._bounds = np.array(bounded, dtype=float).reshape(-1, 3)
+        room = workspace_size(self.size, self.inputs, depth) + equations.channels * LANES
+        self.work = blocks.aligned(threads, room)
+
+    @cached_property
+    def _advance(self) -> Callable[..., int]:
+        scheme, equations = self._scheme, self.equations
+        whole_step = equations.rk4 if self.problem.solver == "rk4" else None
+        rates = newton = blocks.UNUSED_ROUTINE
+        if scheme.needs_rates:
+            rates = equations.rates if whole_step is None else whole_step
+        if scheme.implicit:
+            newton = equations.newton
+        return partial(
+            advance.on(self.threads), self.size, self.inputs, rates, newton,
+            scheme.as_array(unrolled=whole_step is not None), self._bounds, self.legs, self.work,
+        )  # fmt: skip
+
+    @cached_property
+    def observer(self) -> tuple[np.ndarray, ...]:
+        """What `likelihood.expect` takes as `direct`, `used` and `routine`."""
+        equations = self.equations
+        direct = equations.direct_rows
+        if len(direct) and families.LOGNORMAL not in self.kinds[:, families.FAMILY]:
+            return direct, equations.observed_rows, blocks.UNUSED_ROUTINE
+        return direct[:0], equations.observed_rows, equations.observe
+
+    def advance(self, values: np.ndarray, log_weights: np.ndarray, leg: int) -> int:
+        """Solve the leg in place. Particles that fail get weight zero, and are counted."""
+        if not self.size:
+            return 0
+        for slot in self.schedule.openings.get(leg, ()):
+            values[len(self.problem.states) + slot] = 0.0
+        return self._advance(values, log_weights, leg)
+
+    def expect(self, values: np.ndarray, leg: int, out: np.ndarray | None = None) -> np.ndarray:
+        """What each particle expects of each observation, as a logarithm where it is lognormal."""
+        if out is None:
+            out = np.empty((len(self.kinds), values.shape[1]))
+        likelihood.expect(
+            values, self.inputs, *self.observer, self.legs[leg], self.kinds,
+            self.schedule.index[leg], self.work[0], out,
+        )  # fmt: skip
+        return out
+
+
+def with_one_step_solver(problem: Problem) -> Problem:
+    """For methods whose points have no past: a multistep solver's starter takes every step."""
+    if problem.solver == "auto":
+        return problem
+    return problem.override(solver="sdirk3" if SCHEMES[problem.solver].implicit else "rk4")
+
+
+def _is_bounded(bounds: tuple[float, float]) -> bool:
+    return bounds != (-np.inf, np.inf)
+
+
+def _leg_table(schedule: Schedule, longest_step: float | None, depth: int) -> np.ndarray:
+    lengths = schedule.end - schedule.start
+    steps = np.ceil(lengths / longest_step * (1 - 1e-9)) if longest_step else np.sign(lengths)
+    if steps.sum() > MAX_SOLVER_STEPS:
+        raise SettingsError(
+            f"solver.step: {longest_step:g} would take {steps.sum():.3g} steps, and the limit is "
+            f"{MAX_SOLVER_STEPS:,}. Use a longer step, with an implicit solver if need be."
+        )
+    table = np.zeros((len(lengths), blocks.FIRST_INPUT + schedule.inputs.shape[1]))
+    step = lengths / np.maximum(steps, 1)
+    if depth:
+        # The history is good for as many steps as were taken since the step last changed.
+        before = np.cumsum(steps) - steps
+        changed = np.abs(np.diff(step, prepend=0.0)) > 1e-7 * step
+        table[:, blocks.HISTORY] = np.minimum(
+            before - np.maximum.accumulate(before * changed), depth
+        )
+    table[:, blocks.STEP], table[:, blocks.STEPS] = step, steps
+    table[:, blocks.START], table[:, blocks.END] = schedule.start, schedule.end
+    table[:, blocks.FIRST_INPUT :] = schedule.inputs
+    return table

@@ -1,0 +1,96 @@
+"""Synthetic data: a scenario's true path, with noise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pftvp.dynamics.true_path import Jump, TruePath, true_path, truth_of
+from pftvp.errors import ProblemError, SettingsError
+from pftvp.problem import Problem, load_problem
+from pftvp.problem.definition import Observation
+
+__all__ = ["Simulation", "TruePath", "simulate", "true_path"]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    data: pd.DataFrame
+    truth: pd.DataFrame
+    sd: dict[str, float]
+    jumps: dict[str, list[Jump]]
+
+
+def simulate(
+    problem: str | PathLike[str] | Mapping[str, Any] | Problem,
+    seed: int = 1,
+    path: TruePath | None = None,
+) -> Simulation:
+    """One noisy data set. Pass `path` to solve the ODE once for many seeds."""
+    problem = load_problem(problem)
+    truth = truth_of(problem)
+    if seed < 0:
+        raise SettingsError(f"seed: expected a whole number of at least 0, not {seed}.")
+    path = path or true_path(problem)
+    # A stream apart from that of a filter which is given the same seed.
+    rng = np.random.default_rng([seed, 0xDA7A])
+    columns = {problem.time.column or "time": truth.times}
+    levels = {}
+    for observation in problem.observations:
+        mean = path.means[observation.name]
+        if observation.family not in ("normal", "student_t") and mean.min() < -1e-9:
+            raise ProblemError(
+                f"{problem.source}: observations.{observation.name}: the true mean is negative "
+                f"at t = {truth.times[mean.argmin()]:g}, which {observation.family} does not allow."
+            )
+        sd = levels[observation.name] = _true_sd(problem, observation, mean)
+        values = draw_readings(observation, mean, sd, rng, _wild_factors(problem, rng))
+        for gap in truth.gaps:
+            values[(gap.low <= truth.times) & (truth.times <= gap.high)] = np.nan
+        columns[observation.column] = values
+    columns |= {measured.column: path.inputs[measured.name] for measured in problem.inputs}
+    table = pd.DataFrame({"time": truth.times} | path.variables)
+    return Simulation(pd.DataFrame(columns), table, levels, path.jumps)
+
+
+def _true_sd(problem: Problem, observation: Observation, mean: np.ndarray) -> float:
+    truth = truth_of(problem)
+    if observation.name in truth.sd:
+        return truth.sd[observation.name]
+    if truth.relative_sd and observation.family != "poisson":
+        additive = observation.family in ("normal", "student_t")
+        return truth.relative_sd * (float(mean.std()) if additive else 1.0)
+    assert isinstance(observation.sd, float)  # checked when the problem was loaded
+    return observation.sd
+
+
+def _wild_factors(problem: Problem, rng: np.random.Generator) -> np.ndarray | float:
+    truth = truth_of(problem)
+    if truth.outliers is None:
+        return 1.0
+    return np.where(rng.random(len(truth.times)) < truth.outliers.share, truth.outliers.size, 1.0)
+
+
+def draw_readings(
+    observation: Observation,
+    mean: np.ndarray,
+    sd: float,
+    rng: np.random.Generator,
+    widening: np.ndarray | float = 1.0,
+) -> np.ndarray:
+    """Readings from the observation's family around `mean`."""
+    spread = sd * widening
+    match observation.family:
+        case "normal":
+            return mean + spread * rng.standard_normal(len(mean))
+        case "lognormal":
+            return mean * np.exp(spread * rng.standard_normal(len(mean)))
+        case "student_t":
+            return mean + spread * rng.standard_t(observation.df, len(mean))
+    mean = np.maximum(mean, 0)
+    if sd > 0:
+        mean = mean * rng.gamma(spread**-2, spread**2, len(mean))
+    return rng.poisson(mean).astype(float)

@@ -1,0 +1,144 @@
+"""What a fit returns."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+from pandas.api.internals import create_dataframe_from_blocks
+
+from pftvp.checks.residuals import forecast_of_readings
+from pftvp.data.record import Record
+from pftvp.dynamics.schedule import Schedule
+from pftvp.errors import SettingsError
+from pftvp.fitting.folder import save
+from pftvp.fitting.saved_filter import SavedFilter
+from pftvp.methods.base import STATISTICS, Summary, Track
+from pftvp.problem import Problem
+
+_COLUMNS = pd.Index(["time", "variable", "estimate", *STATISTICS])
+_PLACES = np.split(np.arange(len(_COLUMNS)), [1, 2, 3])
+_TEXT = pd.StringDtype("pyarrow", np.nan)
+
+
+def _repeated(texts: list[str], counts: list[int]) -> Any:
+    """A column of text, laid out as Arrow keeps it: the bytes, and where each cell ends."""
+    encoded = [text.encode() for text in texts]
+    ends = np.repeat([0, *map(len, encoded)], [1, *counts]).cumsum()
+    data = b"".join(text * count for text, count in zip(encoded, counts, strict=True))
+    column = pa.LargeStringArray.from_buffers(sum(counts), pa.py_buffer(ends), pa.py_buffer(data))
+    return pd.arrays.ArrowStringArray(column, dtype=_TEXT)
+
+
+@dataclass(eq=False, repr=False)
+class Result:
+    """Tables are built on first use. `problem` is as it was loaded; `settings` has the rest."""
+
+    problem: Problem
+    record: Record
+    settings: dict[str, Any]
+    warnings: list[str]
+    seconds: float
+    schedule: Schedule
+    track: Track
+    residuals: dict[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def tracks(self) -> dict[str, Summary]:
+        """The estimates as arrays, by `filtered`, `smoothed` and `forecast`."""
+        return self.track.estimates
+
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        rows = self.schedule.data_rows
+        labels = [(kind, name) for kind, track in self.tracks.items() for name in track.variables]
+        times = [
+            self.schedule.times[rows:] if kind == "forecast" else self.schedule.times[:rows]
+            for kind, _ in labels
+        ]
+        counts = [len(part) for part in times]
+        blocks = [
+            self.record.axis.to_time(np.concatenate(times))[None],
+            _repeated([name for _, name in labels], counts),
+            _repeated([kind for kind, _ in labels], counts),
+            np.hstack([t.values.T.reshape(len(STATISTICS), -1) for t in self.tracks.values()]),
+        ]
+        # The usual constructor would take a tenth of a small fit's time.
+        return create_dataframe_from_blocks(
+            list(zip(blocks, _PLACES, strict=True)), pd.RangeIndex(sum(counts)), _COLUMNS.view()
+        )
+
+    @cached_property
+    def diagnostics(self) -> pd.DataFrame:
+        times = self.record.axis.to_time(self.schedule.times[: self.schedule.data_rows])
+        absent = np.full(len(times), np.nan)
+        columns = {"time": times} | dict.fromkeys(("retention", "ess", "log_likelihood"), absent)
+        residuals = {
+            f"residual:{o.name}": self.residuals.get(o.name, absent)
+            for o in self.problem.observations
+        }
+        return pd.DataFrame(columns | self.track.diagnostics | residuals)
+
+    @cached_property
+    def predictions(self) -> pd.DataFrame:
+        """Each reading beside its forecast from the rows before it."""
+        predicted, parts = self.track.predicted, []
+        for k, observation in enumerate(self.problem.observations):
+            rows, values = self.schedule.readings_of(k)
+            own = np.full((len(rows), 3), np.nan) if predicted is None else predicted[rows, k]
+            mean, sd = forecast_of_readings(observation, own)
+            time = self.record.axis.to_time(self.schedule.times[rows])
+            columns = {"observation": observation.name, "value": values, "mean": mean, "sd": sd}
+            parts.append(pd.DataFrame({"time": time} | columns))
+        return pd.concat(parts, ignore_index=True)
+
+    @property
+    def log_likelihood(self) -> float | None:
+        """Of all the readings, where the method has one."""
+        by_row = self.track.diagnostics.get("log_likelihood")
+        return None if by_row is None else float(by_row.sum())
+
+    @cached_property
+    def drift_sample(self) -> pd.DataFrame | None:
+        return None if self.track.drift_sample is None else pd.DataFrame(self.track.drift_sample)
+
+    @property
+    def resumable(self) -> bool:
+        return self.track.checkpoint is not None
+
+    def saved_filter(self) -> SavedFilter:
+        if self.track.checkpoint is None:
+            raise SettingsError(
+                f"method: {self.settings['method']} cannot be continued. Use adaptive."
+            )
+        digest = self.schedule.digest(self.schedule.data_legs)
+        return SavedFilter(self.problem, self.record, self.settings, self.track.checkpoint, digest)
+
+    def save_state(self, path: str | Path) -> Path:
+        """Write the filter to a file from which `pftvp.resume` continues it."""
+        return self.saved_filter().write(Path(path))
+
+    def save(self, folder: str | Path, figures: bool = True) -> Path:
+        """Write the tables, the settings, the filter and, with `figures`, the report."""
+        return save(self, self.saved_filter() if self.resumable else None, folder, figures)
+
+    def plot(self, variables: list[str] | None = None) -> Any:
+        """A Matplotlib figure of the estimates and their bands."""
+        from pftvp.report.fit.figures import plot
+
+        return plot(self, variables)
+
+    def _repr_html_(self) -> str:
+        from pftvp.report.fit.page import notebook_html
+
+        return notebook_html(self)
+
+    def __repr__(self) -> str:
+        names = ", ".join(next(iter(self.tracks.values())).variables[:8])
+        return (
+            f"<Result of {self.settings['method']}: {', '.join(self.tracks)} {names} at "
+            f"{self.schedule.data_rows} times; {len(self.warnings)} warning(s)>"
+        )

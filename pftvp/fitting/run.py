@@ -1,0 +1,291 @@
+"""`fit` and `resume`: from a problem and a table to a Result."""
+
+import dataclasses
+import math
+import time
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from pftvp.checks.doubts import find_doubts
+from pftvp.checks.residuals import standardised_residuals
+from pftvp.data.read import read_record
+from pftvp.data.record import Record
+from pftvp.dynamics.scales import with_ranges
+from pftvp.dynamics.schedule import make_schedule
+from pftvp.dynamics.solver_choice import choose_solver, is_open, solver_error
+from pftvp.errors import FitError, PftvpWarning, SettingsError, TimeLimitError
+from pftvp.fitting.result import Result
+from pftvp.fitting.saved_filter import SavedFilter
+from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.registry import make_method, method_class, setting_names
+from pftvp.numerics.compiler.jit import CompileClock
+from pftvp.problem import Problem, load_problem
+from pftvp.problem.definition import OVERRIDES, SECTION_OF
+from pftvp.problem.schema import Range
+
+ProblemSource = str | PathLike[str] | Mapping[str, Any] | Problem
+DataSource: TypeAlias = str | Path | pd.DataFrame
+Progress = Callable[[int, int], None]
+
+# Keywords of `fit` that a loop over methods may pass to all of them, with their defaults.
+_COMMON_SETTINGS = {"shared_drift": False, "discount": 0.96, "resampling": None}
+
+
+def fit(
+    problem: ProblemSource,
+    data: DataSource,
+    method: str = "adaptive",
+    particles: int | None = None,
+    seed: int = 1,
+    *,
+    smooth: bool = False,
+    forecast: float | None = None,
+    quantiles: bool = True,
+    threads: int = 1,
+    progress: Progress | None = None,
+    time_limit: float | None = None,
+    **settings: Any,
+) -> Result:
+    """Estimate a problem's states and parameters over time from `data`.
+
+    `forecast` is a span of time. `settings` are the method's own, such as `discount`, and values
+    that override the problem's: `drift`, `noise`, `sd`, `noise_per`, `solver` and `step`.
+    """
+    loaded = load_problem(problem)
+    settings, doubts = _applicable(method, settings)
+    request = _Request(
+        method, settings, particles, seed, smooth, forecast, quantiles, threads, progress,
+        time_limit, doubts,
+    )  # fmt: skip
+    return _run(loaded, read_record(data, loaded.columns, loaded.time, loaded.data), request)
+
+
+def resume(
+    state: str | PathLike[str] | Result,
+    data: DataSource,
+    *,
+    smooth: bool = False,
+    forecast: float | None = None,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> Result:
+    """Continue a saved filter with new rows. The result is that of one pass over all the rows."""
+    saved = state.saved_filter() if isinstance(state, Result) else SavedFilter.read(Path(state))
+    problem, old = saved.problem, saved.settings
+    new = read_record(data, problem.columns, problem.time, problem.data, saved.record.axis)
+    record, doubts = _merged(saved.record, new)
+    names = [*OVERRIDES, *setting_names(method_class(old["method"]))]
+    request = _Request(
+        old["method"], {name: old[name] for name in names if name in old}, old["particles"],
+        old["seed"], smooth, forecast, old["quantiles"], threads, progress, None, doubts, saved,
+    )  # fmt: skip
+    return _run(problem, record, request)
+
+
+def check_settings(
+    problem: Problem, method: str, settings: Mapping[str, Any]
+) -> tuple[Method, Problem]:
+    """The method, and the problem as it will take it. Raises if the two do not go together."""
+    overrides = {key: value for key, value in settings.items() if key in OVERRIDES}
+    chosen = make_method(method, settings)
+    return chosen, chosen.adapt(problem.override(**overrides))
+
+
+@dataclass(frozen=True)
+class _Request:
+    method: str
+    settings: dict[str, Any]
+    particles: int | None
+    seed: int
+    smooth: bool
+    forecast: float | None
+    quantiles: bool
+    threads: int
+    progress: Progress | None
+    time_limit: float | None
+    doubts: list[str] = field(default_factory=list)
+    saved: SavedFilter | None = None
+
+    def __post_init__(self) -> None:
+        for name, least, most in (
+            ("particles", 2, 10**9),
+            ("seed", 0, math.inf),
+            ("threads", 1, 1024),
+        ):
+            value = getattr(self, name)
+            whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
+            if (value is not None or name != "particles") and not (
+                whole and least <= value <= most
+            ):
+                limits = f"from {least} to {most:,}" if most < math.inf else f"of at least {least}"
+                raise SettingsError(f"{name}: expected a whole number {limits}, not {value!r}.")
+        for name in ("forecast", "time_limit"):
+            value = getattr(self, name)
+            if value is True or (
+                value and not (isinstance(value, Real) and 0 < float(value) < math.inf)
+            ):
+                raise SettingsError(f"{name}: expected a positive span of time, not {value!r}.")
+
+
+def _applicable(method: str, settings: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    idle = _COMMON_SETTINGS.keys() - set(setting_names(method_class(method)))
+    given = {key: value for key, value in settings.items() if value is not None}
+    doubts = [
+        f"`{key}` has no effect on the method {method}."
+        for key, value in given.items()
+        if key in idle and value != _COMMON_SETTINGS[key]
+    ]
+    return {key: value for key, value in given.items() if key not in idle}, doubts
+
+
+def _merged(old: Record, new: Record) -> tuple[Record, list[str]]:
+    """A table that has grown repeats the old rows, which must not count twice."""
+    tables = [np.column_stack([r.times, *(r.columns[c] for c in old.columns)]) for r in (old, new)]
+    known = {row.tobytes() for row in np.nan_to_num(tables[0], nan=np.inf)}
+    fresh = np.array([row.tobytes() not in known for row in np.nan_to_num(tables[1], nan=np.inf)])
+    doubts = []
+    if (late := fresh & (new.times <= old.times[-1])).any():
+        doubts.append(
+            f"{new.source}, row {new.rows[late.argmax()]}: the filter had already passed time "
+            f"{old.axis.label(new.times[late.argmax()])}. The row counts as a further reading, and "
+            "the filter ran again from the start. If it corrects an old row, fit the whole table."
+        )
+    table = np.vstack([tables[0], tables[1][fresh]])
+    order = table[:, 0].argsort(kind="stable")
+    times, *columns = np.ascontiguousarray(table[order].T)
+    rows = np.concatenate([old.rows, new.rows[fresh]])[order]
+    merged = dict(zip(old.columns, columns, strict=True))
+    return replace(new, times=times, columns=merged, rows=rows, start=old.start), doubts
+
+
+def _run(loaded: Problem, record: Record, request: _Request) -> Result:
+    # Said at once, since they may be why the fit fails.
+    early = [*request.doubts, *record.doubts]
+    _warn(early)
+    method, stated = check_settings(loaded, request.method, request.settings)
+    saved = request.saved
+    interval = saved.settings["interval"] if saved else None
+    schedule = make_schedule(stated, record, float(request.forecast or 0), interval)
+    # Smoothing needs the past, which a checkpoint does not hold.
+    goes_on = (
+        saved
+        and not request.smooth
+        and schedule.digest(len(saved.checkpoint["log"])) == saved.digest
+    )
+    particles = (
+        int(request.particles or method.default_particles) if method.default_particles else 0
+    )
+    with CompileClock().running() as compiling:
+        began = time.perf_counter()
+
+        def elapsed() -> float:
+            return time.perf_counter() - began - compiling.seconds
+
+        def monitor(done: int, total: int) -> None:
+            if request.time_limit and elapsed() > request.time_limit:
+                raise TimeLimitError(f"stopped at its time limit of {request.time_limit:g} s.")
+            if request.progress:
+                request.progress(done, total)
+
+        task = Task(
+            with_ranges(stated, schedule).anonymous(), schedule, particles, int(request.seed),
+            bool(request.smooth), bool(request.quantiles), int(request.threads),
+            monitor if request.time_limit or request.progress else None,
+            saved.checkpoint if saved and goes_on else None,
+        )  # fmt: skip
+        try:
+            task, track = _solve(method, task)
+            _require_finite(task, track)
+        except (FitError, SettingsError) as error:
+            raise type(error)(f"{loaded.source}: {error}") from None
+        seconds = elapsed()
+    task = replace(task, particles=track.particles or task.particles)
+    residuals = {}
+    if track.predicted is not None:
+        residuals = standardised_residuals(task.problem, schedule, track.predicted)
+    doubts = find_doubts(stated, task, track, residuals)
+    _warn(doubts)
+    settings = _resolved(request, method, task)
+    return Result(loaded, record, settings, early + doubts, seconds, schedule, track, residuals)
+
+
+def _warn(doubts: list[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, PftvpWarning, stacklevel=4)
+
+
+def _solve(method: Method, task: Task) -> tuple[Task, Track]:
+    """Where we choose the solver, check the choice along the path that the fit finds."""
+    if not is_open(task.problem):
+        return task, method.run(task)
+    asked, schedule = task.problem, task.schedule
+    task = replace(task, problem=choose_solver(asked, schedule)[0])
+    try:
+        track = method.run(task)
+    except TimeLimitError:
+        raise
+    except FitError:
+        if asked.solver != "auto" or task.problem.solver == "sdirk3":
+            raise
+        # The model may have turned stiff on the way.
+        task = replace(task, problem=replace(task.problem, solver="sdirk3"))
+        track = method.run(task)
+    path = next(iter(track.estimates.values())).values
+    _require_finite(task, track)
+    if solver_error(task.problem, schedule, path) > 1:
+        better, error = choose_solver(asked, schedule, path)
+        if (better.solver, better.step) != (task.problem.solver, task.problem.step):
+            task = replace(task, problem=better)
+            track = method.run(task)
+        if error > 10:
+            track.doubts.append(
+                f"Even {better.solver} at step {better.step:g} errs noticeably beside the noise, "
+                f"up to time {schedule.label(schedule.data_legs - 1)}. Give a shorter solver.step."
+            )
+    return task, track
+
+
+def _require_finite(task: Task, track: Track) -> None:
+    schedule = task.schedule
+    for kind, summary in track.estimates.items():
+        times = np.split(schedule.times, [schedule.data_rows])[kind == "forecast"]
+        if summary.values.shape != (len(times), len(summary.variables), 7):
+            raise FitError(f"the method's {kind} estimates do not have one row for each time.")
+        broken = ~np.isfinite(summary.values[:, :, : 7 if task.quantiles else 2])
+        if broken.any():
+            row, column, _ = np.argwhere(broken)[0]
+            raise FitError(
+                f"at time {schedule.axis.label(times[row])}, the {kind} estimate of "
+                f"{summary.variables[column]} is not finite. Try `bounds`, or a smaller drift."
+            )
+
+
+def _resolved(request: _Request, method: Method, task: Task) -> dict[str, Any]:
+    problem = task.problem
+    settings: dict[str, Any] = {
+        "method": request.method,
+        "particles": task.particles or None,
+        "seed": task.seed,
+        "smooth": task.smooth,
+        "forecast": float(request.forecast) if request.forecast else None,
+        "quantiles": task.quantiles,
+        **(dataclasses.asdict(method) if dataclasses.is_dataclass(method) else {}),
+        "noise_per": problem.noise_per,
+        "solver": problem.solver,
+        "step": problem.step,
+        "interval": task.schedule.interval,
+    }
+    for kind in SECTION_OF:
+        levels = problem.levels(kind).items()
+        settings[kind] = {
+            n: list(level) if isinstance(level, Range) else level for n, level in levels
+        }
+    return settings

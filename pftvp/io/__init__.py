@@ -1,0 +1,1 @@
+"""Users' files and ours: decoding, YAML, validation messages and atomic writes."""

@@ -1,0 +1,164 @@
+"""The mean, sd and quantiles of a bank's mixture of Gaussians."""
+
+import math
+
+import numpy as np
+from numba import float64
+
+from pftvp.numerics.compiler.intrinsics import polynomial, stack_array
+from pftvp.numerics.compiler.jit import inline, kernel, loop
+from pftvp.numerics.compiler.packs import WIDTH
+from pftvp.numerics.elementary import exp
+from pftvp.numerics.levels import LEVELS, NORMAL_SCORES
+
+# Light components are pooled with their neighbours until they hold this share, moments kept.
+_POOL = 1 / 40
+_MOST_POOLS = 128
+_NEGLIGIBLE = 1e-7
+# Formula 26.2.17 of Abramowitz and Stegun, good to 1e-7.
+_TAIL_SERIES = (0.0, 0.319381530, -0.356563782, 1.781477937, -1.821255978, 1.330274429)
+_NODES = np.linspace(-5.5, 5.5, 24)
+_NODE_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+
+
+@loop
+def _cdf_and_density(
+    x: float, weight: np.ndarray, mean: np.ndarray, scale: np.ndarray
+) -> tuple[float, float]:
+    below = density = 0.0
+    for k in range(len(weight)):
+        score = (x - mean[k]) * scale[k]
+        height = exp(-0.5 * min(score * score, 400.0)) * (1 / math.sqrt(2 * math.pi))
+        tail = height * polynomial(_TAIL_SERIES, 1 / (1 + 0.2316419 * abs(score)))
+        below += weight[k] * (1 - tail if score > 0 else tail)
+        density += weight[k] * height * scale[k]
+    return below, density
+
+
+@loop
+def _quantile(
+    j: int, centre: float, sd: float, weight: np.ndarray, mean: np.ndarray, scale: np.ndarray
+) -> float:
+    """Newton's method, kept inside a bracket that starts from Cantelli's inequality."""
+    x, low, high = centre + NORMAL_SCORES[j] * sd, centre - 6.3 * sd, centre + 6.3 * sd
+    for _ in range(60):
+        below, density = _cdf_and_density(x, weight, mean, scale)
+        if abs(below - LEVELS[j]) < 1e-4:
+            break
+        low, high = (x, high) if below < LEVELS[j] else (low, x)
+        x += (LEVELS[j] - below) / density
+        x = x if low < x < high else (low + high) / 2
+    return x
+
+
+@inline
+def _natural(x: float, form: np.ndarray) -> float:
+    return min(max(exp(min(x, 300.0)) if form[0] else x, form[1]), form[2])
+
+
+@loop
+def _describe(
+    weight: np.ndarray, mean: np.ndarray, variance: np.ndarray, form: np.ndarray, quantiles: bool,
+    out: np.ndarray,
+) -> None:  # fmt: skip
+    """`form`: whether the mixture is of the logarithm, and the bounds to which it is clipped."""
+    centre = spread = 0.0
+    for k in range(len(weight)):
+        centre += weight[k] * (mean[k] - mean[0])
+    centre += mean[0]
+    for k in range(len(weight)):
+        spread += weight[k] * (variance[k] + (mean[k] - centre) ** 2)
+    out[0], out[1] = centre, math.sqrt(spread)
+    sd = out[1]
+    if form[0] or centre - 8 * sd < form[1] or centre + 8 * sd > form[2]:
+        middle, first, second = _natural(centre, form), 0.0, 0.0
+        for k in range(len(weight)):
+            own = math.sqrt(variance[k])
+            for node in range(len(_NODES)):
+                # Far tails of a logarithm rest on faint members, yet would rule the mean.
+                x = mean[k] + own * _NODES[node]
+                miss = _natural(min(x, centre + 4.5 * sd) if form[0] else x, form) - middle
+                first += weight[k] * _NODE_WEIGHTS[node] * miss
+                second += weight[k] * _NODE_WEIGHTS[node] * miss * miss
+        out[0], out[1] = middle + first, math.sqrt(max(second - first * first, 0.0))
+    if quantiles:
+        for k in range(len(weight)):
+            variance[k] = 1 / math.sqrt(variance[k] + 1e-12 * spread)
+        for j in range(len(LEVELS)):
+            x = _quantile(j, centre, sd, weight, mean, variance) if sd > 0 else centre
+            out[2 + j] = _natural(x, form)
+
+
+@loop
+def _choose(
+    shares: np.ndarray, weights: np.ndarray, places: np.ndarray, masses: np.ndarray,
+    ends: np.ndarray,
+) -> int:  # fmt: skip
+    """List the components that count, hypothesis by hypothesis, and where each pool ends."""
+    total = 0.0
+    for member in range(len(weights)):
+        total += weights[member]
+    count, pools, held = 0, 0, 0.0
+    for h in range(shares.shape[1]):
+        for member in range(len(weights)):
+            b, lane = member // WIDTH, member % WIDTH
+            mass = weights[member] / total * shares[b, h, lane]
+            if mass > _NEGLIGIBLE:
+                if held > 0 and mass >= _POOL:
+                    ends[pools], pools, held = count, pools + 1, 0.0
+                places[count, 0], places[count, 1], places[count, 2] = b, h, lane
+                masses[count], count, held = mass, count + 1, held + mass
+                if held >= _POOL:
+                    ends[pools], pools, held = count, pools + 1, 0.0
+        if held > 0:
+            ends[pools], pools, held = count, pools + 1, 0.0
+    return pools
+
+
+@kernel
+def describe_bank(
+    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, weights: np.ndarray, rows: np.ndarray,
+    forms: np.ndarray, quantiles: bool, places: np.ndarray, masses: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    weight, mean = stack_array(_MOST_POOLS, float64), stack_array(_MOST_POOLS, float64)
+    variance, ends = stack_array(_MOST_POOLS, float64), stack_array(_MOST_POOLS, np.int64)
+    pools = _choose(shares, weights, places, masses, ends)
+    for v in range(len(rows)):
+        row, start, whole = rows[v], 0, 0.0
+        for pool in range(pools):
+            mass = first = second = 0.0
+            origin = means[places[start, 0], places[start, 1], row, places[start, 2]]
+            for k in range(start, ends[pool]):
+                b, h, lane = places[k, 0], places[k, 1], places[k, 2]
+                miss = means[b, h, row, lane] - origin
+                mass, first = mass + masses[k], first + masses[k] * miss
+                second += masses[k] * (miss * miss + covs[b, h, row, row, lane])
+            weight[pool], mean[pool] = mass, origin + first / mass
+            variance[pool] = max(second / mass - (first / mass) ** 2, 0.0)
+            start, whole = ends[pool], whole + mass
+        for pool in range(pools):
+            weight[pool] /= whole
+        _describe(weight[:pools], mean, variance, forms[v], quantiles, out[v])
+
+
+@kernel
+def pool_forecasts(
+    levels: np.ndarray, variances: np.ndarray, sds: np.ndarray, weights: np.ndarray, out: np.ndarray
+) -> None:
+    """out[k]: the bank's mean and variance of what observation k measures, and its sd."""
+    for k in range(len(out)):
+        total = first = second = noise = 0.0
+        origin = math.nan
+        for member in range(len(weights)):
+            b, lane, weight = member // WIDTH, member % WIDTH, weights[member]
+            if weight > 1e-9 and abs(levels[b, k, lane]) + variances[b, k, lane] < 1e150:
+                origin = origin if total else levels[b, k, lane]
+                miss = levels[b, k, lane] - origin
+                total, first = total + weight, first + weight * miss
+                second += weight * (miss * miss + variances[b, k, lane])
+                noise += weight * sds[b, k, 0, lane] ** 2
+        out[k, 0], out[k, 1] = (
+            origin + first / total,
+            max(second / total - (first / total) ** 2, 0.0),
+        )
+        out[k, 2] = math.sqrt(noise / total)

@@ -1,0 +1,180 @@
+"""The update step, one reading at a time."""
+
+import math
+
+import numpy as np
+
+from pftvp.numerics.compiler.jit import kernel, loop
+from pftvp.numerics.compiler.packs import WIDTH, at_least, fill, if_less, packed
+from pftvp.numerics.elementary import exp, log
+from pftvp.numerics.families import DF, FAMILY, LOGNORMAL, STUDENT_T, condition
+
+# A member's view of an observation's noise: its sd, the precision of the sd's logarithm, and the
+# share of readings that are wild.
+VALUE, PRECISION, WILD = range(3)
+# A wild reading follows a Cauchy distribution this many times as wide as the sd.
+_WILDNESS = 10.0
+
+
+@loop
+def _forecast(
+    mean: np.ndarray, cov: np.ndarray, rows: np.ndarray, centre: np.ndarray, level: np.ndarray,
+    slope: np.ndarray, scatter: np.ndarray, gain: np.ndarray, forecast: np.ndarray,
+) -> None:  # fmt: skip
+    """Each hypothesis's mean and variance of what is measured, and its covariances with it."""
+    for h in range(len(mean)):
+        for i in range(mean.shape[1]):
+            total = fill(0.0)
+            for k in range(len(rows)):
+                total += slope[k] * cov[h, rows[k], i]
+            gain[h, i] = total
+        expected, variance = level, scatter
+        for k in range(len(rows)):
+            expected += slope[k] * (mean[h, rows[k]] - centre[k])
+            variance += slope[k] * gain[h, rows[k]]
+        forecast[0, h], forecast[1, h] = expected, at_least(variance, 0.0)
+
+
+@loop
+def _allow_wild(reading: float, family: int, forecast: np.ndarray, outcome: np.ndarray) -> None:
+    """`forecast` holds means, variances, sds and shares of wild readings, which say nothing."""
+    centre = math.log(reading) if family == LOGNORMAL else reading
+    factor = 1 / math.pi / (reading if family == LOGNORMAL else 1.0)
+    mean, variance, sd, wild = forecast[0], forecast[1], forecast[2], forecast[3]
+    density, pull, shrink = outcome[0], outcome[1], outcome[2]
+    for i in range(len(mean)):
+        width = variance[i] + (_WILDNESS * sd[i]) ** 2
+        stray = wild[i] * factor * math.sqrt(width) / (width + (centre - mean[i]) ** 2)
+        sound = (1 - wild[i]) * exp(density[i])
+        trust = sound / (sound + stray) if stray > 0 else 1.0
+        density[i] = log(sound + stray) if stray > 0 else density[i]
+        shrink[i] = trust * (shrink[i] - (1 - trust) * pull[i] * pull[i])
+        pull[i] *= trust
+
+
+@loop
+def _reweigh(
+    share: np.ndarray, density: np.ndarray, log_weight: np.ndarray, peak: np.ndarray
+) -> None:
+    shares, densities, peaks = packed(share), packed(density), packed(peak)
+    peaks[0] = fill(-1e300)
+    for h in range(len(shares)):
+        peaks[0] = at_least(densities[h], peaks[0])
+    for h in range(len(shares)):
+        densities[h] -= peaks[0]
+    flat = density.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = exp(flat[i])
+    peaks[1] = fill(0.0)
+    for h in range(len(shares)):
+        shares[h] = shares[h] * densities[h] + 1e-100
+        peaks[1] += shares[h]
+    for h in range(len(shares)):
+        shares[h] = shares[h] / peaks[1]
+    for lane in range(WIDTH):
+        log_weight[lane] += peak[0, lane] + log(peak[1, lane])
+
+
+@loop
+def _learn_sd(
+    sd: np.ndarray, share: np.ndarray, pull: np.ndarray, shrink: np.ndarray, low: float, high: float
+) -> None:
+    """One step of Fisher scoring on the logarithm of the sd."""
+    own = packed(sd)
+    square, score = own[VALUE] * own[VALUE], fill(0.0)
+    for h in range(len(share)):
+        score += share[h] * square * (pull[h] * pull[h] - shrink[h])
+        own[PRECISION] += 2.0 * share[h] * square * square * at_least(shrink[h], 0.0) * shrink[h]
+    step = score / own[PRECISION]
+    step = if_less(step, 0.8, step, 0.8)
+    value = own[VALUE] * (2.0 + step) / (2.0 - step)
+    own[VALUE] = at_least(if_less(value, high, value, high), low)
+
+
+@kernel
+def assimilate(
+    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, log_weights: np.ndarray,
+    sds: np.ndarray, rows: np.ndarray, centres: np.ndarray, levels: np.ndarray, slopes: np.ndarray,
+    scatters: np.ndarray, kinds: np.ndarray, sd_ranges: np.ndarray, k: int, reading: float,
+    gains: np.ndarray, outcomes: np.ndarray, space: np.ndarray,
+) -> None:  # fmt: skip
+    """A reading of observation k, whose line reads `rows`. Keeps `gains` and `outcomes`."""
+    mean, cov, gain, forecast = packed(means), packed(covs), packed(gains), packed(space)
+    count, size = mean.shape[1], mean.shape[2]
+    family, flat = int(kinds[k, FAMILY]), space.reshape(len(space), count * WIDTH)
+    for b in range(len(mean)):
+        _forecast(
+            mean[b], cov[b], rows, packed(centres)[b], packed(levels)[b, k], packed(slopes)[b, k],
+            packed(scatters)[b, k, k], gain[b], forecast,
+        )  # fmt: skip
+        for h in range(count):
+            forecast[2, h] = packed(sds)[b, k, VALUE]
+            forecast[3, h] = packed(sds)[b, k, WILD]
+        outcome = outcomes[b].reshape(3, count * WIDTH)
+        condition(reading, family, kinds[k, DF], flat[0], flat[1], flat[2], outcome)
+        if family <= STUDENT_T:
+            _allow_wild(reading, family, flat, outcome)
+        pull, shrink = packed(outcomes)[b, 1], packed(outcomes)[b, 2]
+        for h in range(count):
+            for i in range(size):
+                mean[b, h, i] += pull[h] * gain[b, h, i]
+                scaled = shrink[h] * gain[b, h, i]
+                for j in range(i + 1):
+                    cov[b, h, i, j] = cov[b, h, j, i] = cov[b, h, i, j] - scaled * gain[b, h, j]
+        _reweigh(shares[b], outcomes[b, 0], log_weights[b * WIDTH :], flat[:2].reshape(-1, WIDTH))
+        low, high = sd_ranges[k, 0], sd_ranges[k, 1]
+        if family <= LOGNORMAL and low < high:
+            _learn_sd(sds[b, k], packed(shares)[b], pull, shrink, low, high)
+
+
+@kernel
+def restrain(means: np.ndarray, covs: np.ndarray, befores: np.ndarray, limits: np.ndarray) -> None:
+    """Let an update go only nine tenths of the way to a limit; other variables follow suit.
+
+    A row of `limits` is a row of the state, its ends, and whether the model may leave them.
+    """
+    mean, cov, before = packed(means), packed(covs), packed(befores)
+    for b in range(len(mean)):
+        for h in range(mean.shape[1]):
+            for k in range(len(limits)):
+                row, low, high = int(limits[k, 0]), limits[k, 1], limits[k, 2]
+                value, was = mean[b, h, row], before[b, h, row]
+                allowed = value
+                if low > -math.inf:
+                    allowed = at_least(allowed, low + 0.1 * at_least(was - low, 0.0))
+                if high < math.inf:
+                    ceiling = high - 0.1 * at_least(high - was, 0.0)
+                    allowed = if_less(ceiling, allowed, ceiling, allowed)
+                if limits[k, 3]:
+                    allowed = if_less(was, low, value, allowed)
+                variance = at_least(cov[b, h, row, row], 0.0)
+                # A move of many sd says that the covariances are not to be relied on.
+                excess = allowed - value
+                push = excess / (variance + 0.1 * excess * excess + 1e-300)
+                for i in range(mean.shape[2]):
+                    mean[b, h, i] += push * cov[b, h, row, i]
+                mean[b, h, row] = allowed
+
+
+@kernel
+def review(
+    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, log_weights: np.ndarray
+) -> tuple[int, float]:
+    """Drop diverged members. Returns how many remain, and the chance of a recent jump."""
+    mean, cov, log_weight = packed(means), packed(covs), packed(log_weights.reshape(-1, WIDTH))
+    for b in range(len(mean)):
+        size = log_weight[b] * log_weight[b]
+        for h in range(mean.shape[1]):
+            for i in range(mean.shape[2]):
+                size += mean[b, h, i] * mean[b, h, i] + cov[b, h, i, i]
+        log_weight[b] = if_less(size, 1e290, log_weight[b], -math.inf)
+    alive, peak = 0, -math.inf
+    for member in range(len(log_weights)):
+        alive, peak = alive + (log_weights[member] > -math.inf), max(peak, log_weights[member])
+    total = jumped = 0.0
+    for member in range(len(log_weights)):
+        if log_weights[member] > peak - 20:
+            weight = exp(log_weights[member] - peak)
+            total += weight
+            jumped += weight * max(1 - shares[member // WIDTH, 0, member % WIDTH], 0.0)
+    return alive, jumped / total

@@ -1,0 +1,97 @@
+"""What a method is given and what it returns."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from pftvp.dynamics.schedule import Schedule
+from pftvp.errors import SettingsError
+from pftvp.numerics.levels import NORMAL_SCORES
+from pftvp.problem import Problem
+from pftvp.problem.definition import SECTION_OF
+
+STATISTICS = ("mean", "sd", "q025", "q16", "q50", "q84", "q975")
+MAX_BYTES = 8 * 2**30
+_WHO_LEARNS = {"drift": "pf-tvp-plus, enkf or adaptive", "noise": "adaptive", "sd": "adaptive"}
+
+
+class Summary(NamedTuple):
+    """values[time, variable] holds the STATISTICS."""
+
+    variables: tuple[str, ...]
+    values: np.ndarray
+
+    @classmethod
+    def gaussian(cls, variables: tuple[str, ...], mean: np.ndarray, sd: np.ndarray) -> "Summary":
+        """From arrays of shape (time, variable)."""
+        mean, sd = np.asarray(mean, float)[..., None], np.asarray(sd, float)[..., None]
+        return cls(tuple(variables), np.concatenate([mean, sd, mean + sd * NORMAL_SCORES], axis=-1))
+
+
+@dataclass(frozen=True)
+class Task:
+    """A problem whose levels are numbers or ranges and whose solver is chosen, and its data."""
+
+    problem: Problem
+    schedule: Schedule
+    particles: int = 0
+    seed: int = 1
+    smooth: bool = False
+    quantiles: bool = True
+    threads: int = 1
+    # Call it now and then with the work done and in all. It raises when time is up.
+    monitor: Callable[[int, int], None] | None = None
+    # What `Track.checkpoint` held after the same first legs.
+    checkpoint: Mapping[str, np.ndarray] | None = None
+
+
+@dataclass
+class Track:
+    """A method's answer. Only `estimates` is required."""
+
+    # By "filtered", "smoothed" and "forecast".
+    estimates: dict[str, Summary]
+    # One number for each of the data's times.
+    diagnostics: dict[str, np.ndarray] = field(default_factory=dict)
+    # [time, observation]: the forecast mean and variance of what is measured, and the sd in use.
+    predicted: np.ndarray | None = None
+    drift_sample: dict[str, np.ndarray] | None = None
+    checkpoint: dict[str, np.ndarray] | None = None
+    doubts: list[str] = field(default_factory=list)
+    # The number of particles in use, if not that asked for.
+    particles: int | None = None
+    # Whether a drift or noise at the foot of its range is normal, as it is beside a learned slope.
+    may_rest_at_floor: bool = False
+
+
+class Method(ABC):
+    """Subclass it as a frozen dataclass whose fields are the method's settings."""
+
+    default_particles: ClassVar[int | None] = 1000
+    # The kinds of level that may be ranges.
+    learns: ClassVar[tuple[str, ...]] = ()
+
+    def adapt(self, problem: Problem) -> Problem:
+        """The problem as this method takes it. Raises SettingsError if it cannot."""
+        for kind, section in SECTION_OF.items():
+            for name, level in problem.levels(kind).items():
+                if kind not in self.learns and not isinstance(level, float):
+                    raise SettingsError(
+                        f"{problem.source}: {section}.{name}.{kind}: this method cannot learn it. "
+                        f"Give a number, or use {_WHO_LEARNS[kind]}."
+                    )
+        return problem
+
+    @abstractmethod
+    def run(self, task: Task) -> Track: ...
+
+
+def check_memory(numbers: float, what: str = "particles") -> None:
+    if 8 * numbers > MAX_BYTES:
+        raise SettingsError(
+            f"{what}: this would need {8 * numbers / 2**30:,.0f} GB of memory, and the limit is "
+            f"{MAX_BYTES // 2**30} GB. Use fewer."
+        )

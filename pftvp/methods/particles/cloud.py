@@ -1,0 +1,89 @@
+"""A weighted cloud of particles, and the part of a filter that any such cloud needs."""
+
+import numpy as np
+
+from pftvp.dynamics.model import Model
+from pftvp.methods.base import Task, Track, check_memory
+from pftvp.methods.base.sequential import Filter
+from pftvp.methods.particles.lag_smoother import LagSmoother
+from pftvp.methods.particles.walks import Walk
+from pftvp.numerics.compiler.blocks import aligned
+from pftvp.numerics.resampling import gather
+from pftvp.numerics.summaries import Summariser
+from pftvp.numerics.weights import Weights
+
+
+class Cloud:
+    """One row of `values` for each variable. Every operation works in place."""
+
+    def __init__(self, rows: int, carried: int, size: int, threads: int) -> None:
+        check_memory((2 * rows + 5.0) * size)
+        self.values, self._spare = aligned(rows, size), aligned(rows, size)
+        self.weights = Weights(size, threads)
+        self._carried, self._gather = carried, gather.on(threads)
+
+    def select(self, ancestors: np.ndarray) -> "Cloud":
+        """Reshuffle the carried rows. The others, and the weights, are for the caller to set."""
+        self._gather(self.values, self._carried, ancestors, self._spare)
+        self.values, self._spare = self._spare, self.values
+        return self
+
+
+class CloudFilter(Filter):
+    """The cloud's rows: the model's, the walk's hidden ones, `extra` ones, and learned drifts."""
+
+    def __init__(self, task: Task, model: Model, walk: Walk, extra: int, carry_extra: bool) -> None:
+        problem = task.problem
+        names = tuple(variable.name for variable in problem.variables)
+        super().__init__(task, names + walk.drift_names)
+        self.model, self.walk = model, walk
+        self.first_extra = model.rows + walk.hidden_rows
+        first_drift = self.first_extra + extra
+        self._drift_rows = range(first_drift, first_drift + len(walk.drift_names))
+        carried = first_drift if carry_extra else self.first_extra
+        self.cloud = Cloud(self._drift_rows.stop, carried, task.particles, task.threads)
+        rng = np.random.default_rng([task.seed, 0])
+        for row, variable in zip(model.variable_rows, problem.variables, strict=True):
+            self.cloud.values[row] = variable.prior.sample(rng, task.particles)
+        walk.begin(self.cloud.values, first_drift, rng)
+        rows = np.array([*model.variable_rows, *self._drift_rows])
+        self._summarise = Summariser(rows, task.particles, task.quantiles, task.threads).write
+        self.smoother = LagSmoother(task, model) if task.smooth else None
+        self.observed = self.schedule.observed.tolist()
+        self.failed = 0
+
+    def advance(self, cloud: Cloud, leg: int) -> Cloud:
+        self.failed = self.model.advance(cloud.values, cloud.weights.log, leg)
+        if self.failed:
+            self.require_survivors(cloud.weights.update(), leg)
+        return cloud
+
+    def require_survivors(self, weights: Weights, leg: int) -> Weights:
+        if weights.ess == 0:
+            raise self.breakdown(leg, "every particle failed")
+        return weights
+
+    def tell_smoother(self, sources: np.ndarray | None = None) -> None:
+        if self.smoother:
+            self.smoother.follow(self.cloud.weights.normalised(), sources)
+
+    def report(self, row: int) -> None:
+        self._summarise(self.cloud.values, self.cloud.weights.linear, self.summaries[row])
+        if self.smoother:
+            self.smoother.add(self.cloud.values, self.cloud.weights.normalised())
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {"values": self.cloud.values, "log_weights": self.cloud.weights.log}
+
+    def restore(self, state: dict[str, np.ndarray], legs: int) -> None:
+        self.cloud.values[:], self.cloud.weights.log[:] = state["values"], state["log_weights"]
+        self.cloud.weights.update()
+
+    def conclude(self, track: Track) -> None:
+        self.predicted[:, :, 2] = self.model.kinds[:, 1]
+        if self._drift_rows:
+            drifts = zip(self.walk.drift_names, self.cloud.values[self._drift_rows], strict=True)
+            track.drift_sample = dict(drifts, weight=self.cloud.weights.normalised())
+        if self.smoother:
+            track.estimates["smoothed"] = self.smoother.finish()
+            self.smoother = None

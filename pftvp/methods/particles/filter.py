@@ -1,0 +1,54 @@
+"""What the particle filters share: scoring particles, and resampling them."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from pftvp.dynamics.likelihood import log_likelihood
+from pftvp.methods.base import Task
+from pftvp.methods.particles.cloud import Cloud, CloudFilter
+from pftvp.methods.particles.walks import Constants, Walk
+from pftvp.numerics.compiler.blocks import aligned
+from pftvp.numerics.compiler.jit import CHUNK, count_chunks
+from pftvp.numerics.random import RESAMPLING_STREAM, STREAMS_PER_LEG
+from pftvp.numerics.resampling import RESAMPLERS
+from pftvp.numerics.weights import Weights
+
+Resampling = Literal["multinomial", "systematic", "stratified", "residual"]
+# Below a third, the kernel's shrinkage would be negative.
+Discount = Annotated[float, Field(ge=1 / 3, le=1)]
+
+
+class ParticleFilter(CloudFilter):
+    """The extra rows hold what each particle expected of each observation, and then `spare`."""
+
+    def __init__(
+        self, task: Task, walk: Walk, resampling: str, discount: float, spare: int = 0
+    ) -> None:
+        model = walk.model
+        super().__init__(task, model, walk, len(model.kinds) + spare, carry_extra=spare > 0)
+        self.resampler = RESAMPLERS[resampling](task.particles, walk.key, task.threads)
+        self._constants = Constants(model, task.seed, discount)
+        expected = aligned(task.threads * len(model.kinds), CHUNK).reshape(task.threads, -1, CHUNK)
+        sums = np.empty((count_chunks(task.particles), len(model.kinds), 4))
+        self._score = partial(
+            log_likelihood.on(task.threads), model.inputs, self.first_extra, *model.observer,
+            model.legs, model.kinds, self.schedule.index, self.schedule.readings, model.work,
+            expected, sums,
+        )  # fmt: skip
+
+    def log_likelihood(
+        self, cloud: Cloud, leg: int, out: np.ndarray, reports: np.ndarray
+    ) -> np.ndarray:
+        self._score(cloud.values, cloud.weights.linear, leg, reports, out)
+        return out
+
+    def resample(self, weights: Weights, leg: int) -> np.ndarray:
+        self.require_survivors(weights, leg)
+        return self.resampler.draw(weights, leg * STREAMS_PER_LEG + RESAMPLING_STREAM)
+
+    def refresh_constants(self, cloud: Cloud, leg: int) -> None:
+        if self._constants.rows:
+            self._constants.refresh(cloud.values, cloud.weights.linear, leg)

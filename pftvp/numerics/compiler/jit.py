@@ -1,0 +1,121 @@
+"""The kinds of compiled function, and how they share out the particles."""
+
+import logging
+import time
+import types as python_types
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numba
+from numba.core import event
+from numba.core.ccallback import CFunc
+
+from pftvp.numerics.compiler.cache import disk_cache
+from pftvp.numerics.compiler.pipeline import INTERLEAVED, Compiler
+
+# Particles go through the model LANES at a time, and threads share them out in whole chunks.
+# Sums are taken chunk by chunk, so that no result depends on the number of threads.
+LANES = 96  # rows a power of two apart would compete for the same places in the cache
+CHUNK = 1024
+
+# No flag here lets the compiler assume that numbers are finite.
+_ANY_ORDER = {"reassoc", "nsz"}
+# Only a routine may fuse products and sums as LLVM likes, since all callers share its one copy.
+_FUSED = {"contract"}
+
+# Kernels allocate nothing, so they do without reference counts.
+_COMMON = {"error_model": "numpy", "pipeline_class": Compiler, "_nrt": False}
+_INNER = _COMMON | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+def inline(function: Callable[..., Any]) -> Any:
+    """Arithmetic on single numbers, kept in order and inlined so that loops over it vectorise."""
+    return numba.jit(function, nopython=True, forceinline=True, fastmath=False, **_INNER)
+
+
+def loop(function: Callable[..., Any]) -> Any:
+    """A part of a kernel, whose sums may be taken in any order."""
+    return numba.jit(function, nopython=True, fastmath=_ANY_ORDER, **_INNER)
+
+
+def long_loop(function: Callable[..., Any]) -> Any:
+    """A `loop` with a long chain of steps, several of which the processor should see at once."""
+    INTERLEAVED.add(function)
+    return loop(function)
+
+
+def kernel(function: Callable[..., Any], parallel: bool = False) -> Any:
+    """A compiled function for Python to call, kept on disk."""
+    options = {"error_model": "numpy", "parallel": True} if parallel else _COMMON
+    compiled = numba.jit(function, nopython=True, nogil=True, no_cfunc_wrapper=True, **options)
+    compiled._cache = disk_cache(function, needs_runtime=parallel)
+    return compiled
+
+
+def callback(function: Callable[..., Any], signature: Any) -> Any:
+    """A compiled function that kernels call by its address."""
+    options = {"error_model": "numpy", "_nrt": False, "fastmath": _FUSED}
+    compiled = CFunc(function, (signature.args, signature.return_type), {}, options, Compiler)
+    compiled._cache = disk_cache(function, needs_runtime=False)
+    compiled.compile()
+    return compiled
+
+
+class Threaded:
+    """A kernel whose `prange` loops may be shared among threads."""
+
+    def __init__(self, function: Any) -> None:
+        self._function, self._serial, self._parallel = function, kernel(function), None
+
+    def on(self, threads: int) -> Any:
+        if threads == 1:
+            return self._serial
+        if self._parallel is None:
+            # Numba's cache goes by name, so the twin needs one of its own.
+            twin = python_types.FunctionType(self._function.__code__, self._function.__globals__)
+            twin.__qualname__ = f"{self._function.__qualname__}_on_threads"
+            self._parallel = kernel(twin, parallel=True)
+        numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
+        return self._parallel
+
+
+def count_chunks(size: int) -> int:
+    return -(-size // CHUNK)
+
+
+@inline
+def chunk_of(chunk: int) -> slice:
+    first = numba.int64(chunk) * CHUNK
+    return slice(first, first + CHUNK)
+
+
+class CompileClock(event.Listener):
+    """Adds up the time spent compiling or loading kernels, and says when compiling starts."""
+
+    announced = False
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._depth = 0
+
+    def on_start(self, happening: Any) -> None:
+        if self._depth == 0:
+            self._began = time.perf_counter()
+        self._depth += 1
+        if happening.kind == "numba:run_pass" and not CompileClock.announced:
+            CompileClock.announced = True
+            logging.getLogger("pftvp").info("Compiling. This takes some seconds, and only once.")
+
+    def on_end(self, happening: Any) -> None:
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.perf_counter() - self._began
+
+    @contextmanager
+    def running(self) -> Iterator["CompileClock"]:
+        with (
+            event.install_listener("numba:compiler_lock", self),
+            event.install_listener("numba:run_pass", self),
+        ):
+            yield self

@@ -1,0 +1,191 @@
+"""From a config's blocks to cells. A cell is one method, setting and scenario, over its seeds."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from pftvp.errors import ConfigError, PftvpError, suggest
+from pftvp.fitting import check_settings
+from pftvp.methods.base import Method
+from pftvp.methods.registry import method_class, setting_names
+from pftvp.problem import Problem, load_problem
+from pftvp.problem.definition import OVERRIDES
+from pftvp.study.design.config import MAX_RUNS, Block, Study
+from pftvp.study.design.sweeps import parse_level, sweep
+from pftvp.study.running import runs
+from pftvp.study.running.plugins import Plugin, import_plugins, users_roots
+from pftvp.study.running.runs import TRUE_SD, Recipe
+from pftvp.study.scoring.labels import AS_IN_SCENARIO, LEVELS, label, level_columns
+from pftvp.study.store import datasets
+from pftvp.study.store.fingerprint import Code, code_digest, code_of, digest
+from pftvp.study.store.layout import DATA, slug
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    problem: Problem
+    rows: int
+    code: Code
+    key: str
+
+    @property
+    def stem(self) -> str:
+        return f"{slug(self.name)}-{self.key}"
+
+    def data_file(self, seed: int) -> str:
+        return f"{DATA}/{self.stem}-{datasets.first_of_file(seed)}.parquet"
+
+
+@dataclass(frozen=True)
+class Cell:
+    """`key` is the hash of all that decides a run's result, the seed aside."""
+
+    key: str
+    recipe: Recipe
+    seeds: range
+    kept: range
+    columns: dict[str, Any]
+    code: Code
+
+    def kept_of(self, seeds: list[int]) -> list[int]:
+        """Those of `seeds` whose course over time goes into the tables."""
+        return [seed for seed in seeds if seed in self.kept]
+
+
+def load_scenarios(study: Study) -> dict[str, Scenario]:
+    code = code_of([datasets.__name__])
+    scenarios = {}
+    for name, path in study.scenarios.items():
+        problem = load_problem(path)
+        if problem.truth is None:
+            raise ConfigError(
+                f"{path}: a scenario needs a `truth` section to simulate from. Add one."
+            )
+        content = {key: value for key, value in problem.document.items() if key != "description"}
+        key = digest(name, content, code_digest(code))
+        scenarios[name] = Scenario(name, problem, len(problem.truth.times), code, key)
+    return scenarios
+
+
+def expand(study: Study, scenarios: Mapping[str, Scenario]) -> list[Cell]:
+    """Each distinct cell once, checked, by scenario and then in the order of the blocks."""
+    config = study.config
+    import_plugins(study.plugins)
+    codes: dict[str, tuple[Code, str]] = {}
+    cells: dict[str, Cell] = {}
+    for name, block in config.blocks.items():
+        seeds = range(config.first_seed, config.first_seed + (block.seeds or config.seeds))
+        chosen = [scenarios[scenario] for scenario in study.select(name)]
+        for recipe, columns in _recipes(block, chosen, f"{study.source}: blocks.{name}"):
+            if recipe.algorithm not in codes:
+                code = _method_code(recipe.algorithm, study.plugins)
+                class_name = method_class(recipe.algorithm).__qualname__
+                codes[recipe.algorithm] = code, digest(class_name, code_digest(code))
+            code, code_hash = codes[recipe.algorithm]
+            key = digest(scenarios[recipe.scenario].key, recipe, code_hash)
+            if key not in cells or len(cells[key].seeds) < len(seeds):
+                cells[key] = Cell(key, recipe, seeds, seeds[: config.trajectories], columns, code)
+    total = sum(len(cell.seeds) for cell in cells.values())
+    if total == 0:
+        raise ConfigError(
+            f"{study.source}: no block names any of the study's scenarios "
+            f"({', '.join(scenarios)}). Change `scenarios`, or a block's `scenario`."
+        )
+    if total > MAX_RUNS:
+        raise ConfigError(
+            f"{study.source}: {total:,} runs, and the limit is {MAX_RUNS:,}. Split the study."
+        )
+    order = {name: index for index, name in enumerate(scenarios)}
+    return sorted(cells.values(), key=lambda cell: order[cell.recipe.scenario])
+
+
+def _recipes(
+    block: Block, scenarios: list[Scenario], place: str
+) -> Iterator[tuple[Recipe, dict[str, Any]]]:
+    swept = block.model_extra or {}
+    for algorithm in block.method:
+        try:
+            own = setting_names(method_class(algorithm))
+        except PftvpError as error:
+            raise ConfigError(f"{place}.{error}") from None
+        known = [*own, *OVERRIDES, "smooth"]
+        for key in swept.keys() - set(known):
+            hint = suggest(key, [*known, *Block.model_fields])
+            raise ConfigError(f"{place}.{key}: {algorithm} has no such setting. {hint}")
+    combinations = sweep(swept, place)
+    counts: list[int | None] = [*block.particles] if block.particles else [None]
+    for scenario, algorithm, settings, particles in product(
+        scenarios, block.method, combinations, counts
+    ):
+        try:
+            yield _resolve(scenario, algorithm, particles, settings)
+        except PftvpError as error:
+            raise ConfigError(f"{place}, {algorithm} on {scenario.name}: {error}") from None
+
+
+def _resolve(
+    scenario: Scenario, algorithm: str, particles: int | None, given: Mapping[str, Any]
+) -> tuple[Recipe, dict[str, Any]]:
+    """Drop each setting that is at its default, so that one run has one identity."""
+    smooth = given.get("smooth", False)
+    if not isinstance(smooth, bool):
+        raise ConfigError(f"smooth: should be true or false, not {smooth!r}.")
+    overrides = {
+        key: parse_level(value)
+        for key, value in given.items()
+        if key in OVERRIDES and value not in (AS_IN_SCENARIO, None)
+    }
+    own = {key: value for key, value in given.items() if key not in (*OVERRIDES, "smooth")}
+    # The data's own sd is not known yet; any known sd stands in for it.
+    trial = overrides | ({"sd": 1.0} if overrides.get("sd") == TRUE_SD else {})
+    method, _ = check_settings(scenario.problem, algorithm, trial | own)
+
+    problem = scenario.problem
+    for key in [key for key in overrides if key not in LEVELS]:
+        without = {other: value for other, value in trial.items() if other != key}
+        if _stepping(problem.override(**without)) == _stepping(problem.override(**trial)):
+            del overrides[key], trial[key]
+    defaults = _defaults(method)
+    resolved = {name: getattr(method, name) for name in defaults}
+    changed = overrides | {name: resolved[name] for name in own if resolved[name] != defaults[name]}
+    changed = dict(sorted((changed | ({"smooth": True} if smooth else {})).items()))
+
+    particles = (particles or method.default_particles) if method.default_particles else None
+    columns = {
+        "scenario": scenario.name,
+        "method": label(algorithm, changed),
+        "particles": particles or 0,
+        "algorithm": algorithm,
+        "changed": ",".join(changed),
+        "smooth": smooth,
+        **level_columns(changed),
+        **_stepping(problem.override(**trial)),
+    }
+    return Recipe(scenario.name, algorithm, particles, changed), resolved | columns
+
+
+def _defaults(method: Method) -> dict[str, Any]:
+    if not dataclasses.is_dataclass(method):
+        return {}
+    return {
+        field.name: field.default_factory() if callable(field.default_factory) else field.default
+        for field in dataclasses.fields(method)
+    }
+
+
+def _stepping(problem: Problem) -> dict[str, Any]:
+    return {"noise_per": problem.noise_per, "solver": problem.solver, "step": problem.step}
+
+
+def _method_code(algorithm: str, plugins: list[Plugin]) -> Code:
+    """The code that a run of `algorithm` goes through, and no other method's."""
+    lineage = [cls.__module__ for cls in method_class(algorithm).__mro__]
+    modules = [runs.__name__, *lineage]
+    if lineage[0].startswith("pftvp."):
+        return code_of(modules)
+    roots = users_roots(plugins, lineage[0])
+    modules += [module for _, module in plugins if lineage[0] in code_of([module], roots)]
+    return code_of(modules, roots)

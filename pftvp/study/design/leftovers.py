@@ -1,0 +1,58 @@
+"""What the store holds that no given study uses."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from pftvp.study.design.plan import Plan
+from pftvp.study.store.layout import BATCHES, COMPILED, DATA, LOGS, STORE, STUDIES
+from pftvp.study.store.parquet import read_note, read_table, write_table
+
+
+@dataclass(frozen=True)
+class Leftover:
+    """A whole file or, with `keep`, the runs of a batch that it marks as false."""
+
+    path: Path
+    keep: list[bool] | None = None
+
+    def describe(self) -> str:
+        if self.keep is None:
+            return f"{self.path}  ({self.path.stat().st_size / 1e3:,.0f} kB)"
+        return f"{self.path}  ({self.keep.count(False):,} of its {len(self.keep):,} runs)"
+
+    def remove(self) -> None:
+        if self.keep is None:
+            self.path.unlink()
+            return
+        runs = read_table(self.path)
+        # The job's CPU time was spent on all its runs, so their total stays on record beside it.
+        note = {"filter_seconds": pc.sum(runs["seconds"]).as_py()} | read_note(self.path)
+        write_table(self.path, runs.filter(pa.array(self.keep)), note)
+
+
+def find_leftovers(plans: Sequence[Plan]) -> list[Leftover]:
+    """Unused batches, runs and data, their logs, and the drafts of killed jobs."""
+    used: dict[Path, set[tuple[str, int]]] = defaultdict(set)
+    for batch in (batch for plan in plans for batch in plan.batches if batch.stored):
+        used[batch.path] |= {(cell, seed) for cell, seeds in batch.seeds.items() for seed in seeds}
+    files = {*used, *(Path(file) for plan in plans for file in plan.data_files)}
+    stems = {file.stem for file in files}
+    stems |= {s.stem for plan in plans for s in plan.scenarios.values()}
+
+    stored = [path for folder in (BATCHES, DATA, COMPILED) for path in folder.glob("*")]
+    logs = [path for rule in ("simulate", "compile", "run") for path in (LOGS / rule).glob("*")]
+    drafts = [path for folder in (STORE, STUDIES) for path in folder.rglob(".*.part*")]
+    unused = [path for path in {*stored, *drafts} if path not in files]
+    unused += [path for path in logs if path.stem not in stems]
+    leftovers = [Leftover(path) for path in sorted(unused) if path.is_file()]
+    for path, wanted in sorted(used.items()):
+        runs = zip(*read_table(path, ["cell", "seed"]).to_pydict().values(), strict=True)
+        keep = [run in wanted for run in runs]
+        if not all(keep):
+            leftovers.append(Leftover(path, keep))
+    return leftovers

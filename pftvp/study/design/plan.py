@@ -1,0 +1,208 @@
+"""From a config, the code and the store to the jobs that bring the tables up to date."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from pftvp.study.design import cost
+from pftvp.study.design.batching import Batch, assign, intact
+from pftvp.study.design.cells import Cell, Scenario, expand, load_scenarios
+from pftvp.study.design.config import Study
+from pftvp.study.store.datasets import first_of_file
+from pftvp.study.store.fingerprint import Code, code_digest, code_of, digest
+from pftvp.study.store.jobs import Job, JobList
+from pftvp.study.store.layout import COMPILED, DATA, ENGINE, PACKAGE, RESULTS, STAMP_PREFIX, STUDIES
+from pftvp.study.store.provenance import commit
+
+TABLES_FORMAT = 1
+WARM_UP_PARTICLES = 64
+_CHOOSE_KERNELS = ("smooth", "resampling")
+
+
+class Plan:
+    def __init__(self, study: Study) -> None:
+        self.study, self.config = study, study.config
+        self.scenarios = load_scenarios(study)
+        self.cells = {cell.key: cell for cell in expand(study, self.scenarios)}
+        self.seconds = {
+            key: cost.run_seconds(cell, self.scenarios[cell.recipe.scenario])
+            for key, cell in self.cells.items()
+        }
+        self.batches = assign(
+            list(self.cells.values()),
+            lambda cell: self.seconds[cell.key],
+            self.config.batch_seconds * self.config.threads,
+            self.config.time_limit,
+        )
+        self.pending = [batch for batch in self.batches if not batch.stored]
+        # A scenario's only batch may as well compile the model itself.
+        counts = Counter(batch.scenario for batch in self.pending)
+        self._compiled_ahead = {name for name, count in counts.items() if count > 1}
+        self.runs = sum(len(cell.seeds) for cell in self.cells.values())
+        self.commit = commit()
+
+    def describe(self) -> str:
+        """The size of the study, and of what is left to do."""
+        left = sum(batch.runs for batch in self.pending)
+        size = f"Study {self.study.name}: {self.runs:,} runs"
+        if not left:
+            return f"{size}, all done."
+        hours = sum(map(self._batch_seconds, self.pending)) / 3600
+        return (
+            f"{size}; {left:,} to do, in {len(self.pending):,} "
+            f"{'batch' if len(self.pending) == 1 else 'batches'}: "
+            f"about {float(f'{hours:.2g}'):,g} core-hours."
+        )
+
+    def discard_damaged(self) -> None:
+        """Snakemake sees only whether a file exists. Batches were checked as they were read."""
+        for folder in (DATA, STUDIES / self.study.name / "tables", RESULTS / "tables"):
+            list(intact(folder.glob("[!.]*.parquet")))
+
+    def job_list(self) -> JobList:
+        jobs = dict(self._simulate_jobs()) | dict(self._compile_jobs())
+        jobs |= {f"run/{batch.name}": self._run_job(batch) for batch in self.batches}
+        jobs["compile_engine"] = self._engine_job()
+        jobs["tables"] = self._tables_job()
+        jobs["report"] = Job({}, [], 120 + self.runs * 2e-4, 1500 + self.runs * 3e-3)
+        tables = digest(
+            {key: value for key, value in jobs["tables"].task.items() if key != "commit"},
+            code_digest(code_of(["pftvp.study.scoring.tables"])),
+        )
+        stamps = {"tables": tables, "report": digest(tables, _report_digest())}
+        return JobList(
+            self.study.name,
+            {part: STAMP_PREFIX + stamp for part, stamp in stamps.items()},
+            [str(batch.path) for batch in self.pending],
+            jobs,
+        )
+
+    @cached_property
+    def data_files(self) -> dict[str, tuple[Scenario, int]]:
+        """Each file of data sets in use, with its scenario and first seed."""
+        spans = {(cell.recipe.scenario, cell.seeds) for cell in self.cells.values()}
+        firsts = {(name, first_of_file(seed)) for name, seeds in spans for seed in seeds}
+        return {
+            self.scenarios[name].data_file(first): (self.scenarios[name], first)
+            for name, first in sorted(firsts)
+        }
+
+    def _simulate_jobs(self) -> Iterator[tuple[str, Job]]:
+        for file, (scenario, first) in self.data_files.items():
+            task = self._task(scenario, scenario.code) | {"first": first}
+            yield f"simulate/{Path(file).stem}", Job(task, [], 10, cost.JOB_MEGABYTES)
+
+    def _compile_jobs(self) -> Iterator[tuple[str, Job]]:
+        by_scenario: dict[str, dict[str, Cell]] = defaultdict(dict)
+        for batch in (b for b in self.pending if b.scenario in self._compiled_ahead):
+            for cell in map(self.cells.__getitem__, batch.seeds):
+                # The values of numbers do not choose kernels.
+                kind = {
+                    name: type(value) if isinstance(value, float | list) else value
+                    for name, value in cell.columns.items()
+                    if name not in ("method", "particles")
+                }
+                by_scenario[batch.scenario].setdefault(str(kind), cell)
+        for name, cells in by_scenario.items():
+            scenario, seed = self.scenarios[name], self.config.first_seed
+            recipes = [
+                recipe._replace(particles=recipe.particles and WARM_UP_PARTICLES)
+                for recipe in (cell.recipe for cell in cells.values())
+            ]
+            data = [scenario.data_file(seed)]
+            task = self._task(scenario, {}) | {"recipes": recipes, "data": data, "seed": seed}
+            yield (
+                f"compile/{scenario.stem}",
+                Job(task, [*data, str(ENGINE)], 120, 2 * cost.JOB_MEGABYTES),
+            )
+
+    def _engine_job(self) -> Job:
+        recipes = (self.cells[key].recipe for batch in self.pending for key in batch.seeds)
+        kinds = [
+            (recipe.algorithm, {k: v for k, v in recipe.settings.items() if k in _CHOOSE_KERNELS})
+            for recipe in recipes
+        ]
+        task = {
+            "kinds": list({str(kind): kind for kind in kinds}.values()),
+            "particles": WARM_UP_PARTICLES,
+            "plugins": self.study.plugins,
+            "time_limit": self.config.time_limit,
+        }
+        return Job(task, [], 120, 2 * cost.JOB_MEGABYTES)
+
+    def _run_job(self, batch: Batch) -> Job:
+        scenario = self.scenarios[batch.scenario]
+        parts = [(self.cells[key], seeds) for key, seeds in batch.seeds.items()]
+        firsts = {first_of_file(seed) for _, seeds in parts for seed in seeds}
+        data = [scenario.data_file(first) for first in sorted(firsts)]
+        codes = {cell.recipe.algorithm: cell.code for cell, _ in parts}
+        task = self._task(scenario, {m: s for code in codes.values() for m, s in code.items()})
+        task["data"] = data
+        task["parts"] = [
+            {"cell": cell.key, "recipe": cell.recipe, "seeds": seeds, "kept": cell.kept_of(seeds)}
+            for cell, seeds in parts
+        ]
+        ahead = batch.scenario in self._compiled_ahead
+        compiled = f"{COMPILED}/{scenario.stem}" if ahead else str(ENGINE)
+        # Were a stored batch to wait for compiling, Snakemake would run it again afterwards.
+        inputs = data if batch.stored else [*data, compiled]
+        largest = max(cost.run_megabytes(cell, scenario) for cell, _ in parts)
+        megabytes = 2 * (cost.JOB_MEGABYTES + largest)
+        seconds = self._batch_seconds(batch)
+        return Job(task, inputs, seconds, megabytes, self.config.threads, batch.stored)
+
+    def _tables_job(self) -> Job:
+        sources = defaultdict(list)
+        for batch in self.batches:
+            for key, seeds in batch.seeds.items():
+                sources[key].append((str(batch.path), seeds))
+        in_use = dict.fromkeys(cell.recipe.scenario for cell in self.cells.values())
+        kept = max((cell.kept for cell in self.cells.values()), key=len)
+        data = {
+            name: sorted(
+                {self.scenarios[name].data_file(seed) for seed in kept} & {*self.data_files}
+            )
+            for name in in_use
+        }
+        task = {
+            "about": {
+                "format": TABLES_FORMAT,
+                "name": self.study.name,
+                "runs": self.runs,
+                "config": self.config.model_dump(),
+                "scenarios": {name: self.scenarios[name].problem.document for name in in_use},
+            },
+            "commit": self.commit,
+            "data": data,
+            "cells": [
+                {"key": key, "columns": cell.columns, "kept": [*cell.kept], "sources": sources[key]}
+                for key, cell in self.cells.items()
+            ],
+        }
+        inputs = [str(batch.path) for batch in self.batches]
+        inputs += [file for files in data.values() for file in files]
+        return Job(task, inputs, 10 + self.runs * 2e-4, min(1000 + self.runs * 2e-3, 4000))
+
+    def _task(self, scenario: Scenario, code: Code) -> dict[str, Any]:
+        return {
+            "scenario": scenario.name,
+            "document": scenario.problem.document,
+            "code": code,
+            "plugins": self.study.plugins,
+            "time_limit": self.config.time_limit,
+            "commit": self.commit,
+        }
+
+    def _batch_seconds(self, batch: Batch) -> float:
+        runs = sum(self.seconds[key] * len(seeds) for key, seeds in batch.seeds.items())
+        return cost.JOB_SECONDS + runs
+
+
+def _report_digest() -> str:
+    """The report's code and templates, which no table depends on."""
+    files = sorted((PACKAGE / "report").rglob("[!.]*"))
+    templates = [path for path in files if path.is_file() and path.suffix not in (".py", ".pyc")]
+    code = code_of(["pftvp.report.study"], skip=())
+    return digest(code_digest(code), [path.read_bytes() for path in templates])

@@ -1,0 +1,167 @@
+"""One run: a method on a data set, scored against the truth."""
+
+import time
+import traceback
+import warnings
+from collections.abc import Mapping
+from functools import cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pftvp.errors import PftvpError, PftvpWarning, TimeLimitError
+from pftvp.fitting import Result, fit
+from pftvp.methods.base import STATISTICS
+from pftvp.problem import Problem
+from pftvp.study.scoring.metrics import jump_delay, scores
+from pftvp.study.store.datasets import Dataset
+from pftvp.study.store.fingerprint import digest
+from pftvp.study.store.schemas import DIAGNOSTICS
+
+TRUE_SD = "data"
+
+
+class Recipe(NamedTuple):
+    """What to run. `settings` holds only those that are not at their default."""
+
+    scenario: str
+    algorithm: str
+    particles: int | None
+    settings: Mapping[str, Any]
+
+    def stream(self, seed: int) -> int:
+        """The run's random seed. Smoothing is left out, so that it changes no filtered value."""
+        settings = {name: value for name, value in self.settings.items() if name != "smooth"}
+        identity = self.scenario, self.algorithm, self.particles, settings, seed
+        return int(digest(*identity, length=32), 16)
+
+
+def fit_recipe(
+    recipe: Recipe, problem: Problem, dataset: Dataset, seed: int, time_limit: float | None
+) -> Result:
+    settings = dict(recipe.settings)
+    if settings.get("sd") == TRUE_SD:
+        settings["sd"] = dataset.sd
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PftvpWarning)  # the result lists them
+        return fit(
+            problem,
+            dataset.data,
+            method=recipe.algorithm,
+            particles=recipe.particles,
+            seed=recipe.stream(seed),
+            time_limit=time_limit,
+            **settings,
+        )
+
+
+def run(
+    recipe: Recipe,
+    problem: Problem,
+    dataset: Dataset,
+    seed: int,
+    keep: bool,
+    time_limit: float | None,
+) -> dict[str, Any]:
+    """A row of a batch. With `keep`, it also holds the run's course over time."""
+    started = time.perf_counter()
+    try:
+        result = fit_recipe(recipe, problem, dataset, seed, time_limit)
+        outcome = _outcome(result, problem, dataset) | (_course(result, dataset) if keep else {})
+    except Exception as error:
+        # A lack of memory or disk says nothing about the method: fail the job, which is retried.
+        if any(isinstance(e, MemoryError | OSError) for e in (error, error.__cause__)):
+            raise
+        outcome = _failure(error) | {"seconds": time.perf_counter() - started}
+    return {"seed": seed, "kept": keep} | outcome
+
+
+def _failure(error: Exception) -> dict[str, Any]:
+    if isinstance(error, PftvpError):
+        status = "time_limit" if isinstance(error, TimeLimitError) else "failed"
+        return {"status": status, "message": str(error)}
+    _log_once("".join(traceback.format_exception(error)))
+    return {"status": "error", "message": f"{type(error).__name__}: {error}"}
+
+
+@cache
+def _log_once(text: str) -> None:
+    print(text)
+
+
+def _outcome(result: Result, problem: Problem, dataset: Dataset) -> dict[str, Any]:
+    outcome = {
+        "status": "ok",
+        "message": result.warnings[0] if result.warnings else "",
+        "warnings": len(result.warnings),
+        "seconds": result.seconds,
+        "log_likelihood": result.log_likelihood,
+        "scores": [
+            row for name in result.tracks for row in _score_rows(result, name, problem, dataset)
+        ],
+    }
+    retention = result.track.diagnostics.get("retention", np.empty(0))
+    if (retention := retention[np.isfinite(retention)]).size:
+        outcome["retention_mean"] = retention.mean()
+        outcome["retention_median"] = np.median(retention)
+        outcome["retention_min"] = retention.min()
+    return outcome
+
+
+def _score_rows(
+    result: Result, estimate: str, problem: Problem, dataset: Dataset
+) -> list[dict[str, Any]]:
+    track, times = result.tracks[estimate], dataset.truth["time"]
+    place = {name: index for index, name in enumerate(track.variables)}
+    names = [variable.name for variable in problem.variables if variable.name in place]
+    summary = track.values[:, [place[name] for name in names]]
+    scored = scores(summary, np.column_stack([dataset.truth[name] for name in names]))
+    rows = []
+    for index, name in enumerate(names):
+        row: dict[str, Any] = {"variable": name, "estimate": estimate}
+        row |= {metric: values[index] for metric, values in scored.items()}
+        if jumps := dataset.jumps.get(name):
+            row["delay"], row["jumps_missed"] = jump_delay(times, summary[:, index, 0], jumps)
+        rows.append(row | _final_drift(result, problem, name))
+    return rows
+
+
+def _final_drift(result: Result, problem: Problem, variable: str) -> dict[str, float]:
+    drifts = problem.levels("drift")
+    track = result.tracks.get("filtered")
+    if track is None or variable not in drifts:
+        return {}
+    for name in (f"drift:{variable}", "drift"):
+        if name in track.variables:
+            final = dict(
+                zip(STATISTICS, track.values[-1, track.variables.index(name)], strict=True)
+            )
+            return {f"drift_{point}": final[point] for point in ("mean", "q025", "q975")}
+    return {}
+
+
+def _course(result: Result, dataset: Dataset) -> dict[str, Any]:
+    """Each table of single runs as a list of series, whose columns are arrays."""
+    trajectories = [
+        {"estimate": estimate, "variable": name, "time": dataset.truth["time"]}
+        | dict(zip(STATISTICS, np.ascontiguousarray(track.values[:, index].T), strict=True))
+        | {"truth": dataset.truth.get(name)}
+        for estimate, track in result.tracks.items()
+        for index, name in enumerate(track.variables)
+    ]
+    present = [name for name in DIAGNOSTICS if name in result.diagnostics]
+    diagnostics = [{name: result.diagnostics[name].to_numpy(float) for name in present}]
+    sample = result.drift_sample
+    samples = (
+        [
+            {
+                "variable": name,
+                "value": sample[name].to_numpy(),
+                "weight": sample["weight"].to_numpy(),
+            }
+            for name in sample.columns.drop("weight")
+        ]
+        if sample is not None
+        else []
+    )
+    return {"trajectories": trajectories, "diagnostics": diagnostics, "drift_samples": samples}

@@ -1,0 +1,1 @@
+"""Scores against the truth, and the tables that gather them."""
