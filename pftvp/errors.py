@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class PftvpError(Exception):
@@ -30,6 +31,14 @@ class FitError(PftvpError):
 
 class TimeLimitError(FitError):
     """A fit ran past its time limit."""
+
+
+class DamagedFileError(PftvpError):
+    """A file that the study wrote has since been cut short or overwritten."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path}: the file is damaged. The study makes it again if it needs it.")
+        self.path = path
 
 
 class PftvpWarning(UserWarning):

@@ -82,7 +82,7 @@ def fit(
     from pftvp import fitting
     from pftvp.fitting.folder import check_folder
 
-    check_folder(out, inputs=files)
+    check_folder(out, files, figures)
     with progress_bar("Fitting") as progress:
         settings |= {"smooth": smooth, "forecast": forecast, "threads": threads}
         if resume:

@@ -1,7 +1,6 @@
 """Write a fit's results into a folder: all of them, or none."""
 
 import os
-import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
@@ -11,26 +10,26 @@ from pftvp.data.write import write_table
 from pftvp.errors import PftvpError
 from pftvp.fitting.saved_filter import SavedFilter
 from pftvp.io.documents import dump_yaml, read_yaml
-from pftvp.io.files import write_text
+from pftvp.io.files import scratch_folder, write_text
 from pftvp.report.fit.tables import FitTables
 
 FORMAT_VERSION = 1
 
 _TABLES = ("estimates", "diagnostics", "predictions")
 _FIGURES = ("parameters", "states", "readings", "levels", "diagnostics")
+_DRAWN = (*(f"figures/{figure}.png" for figure in _FIGURES), "report.html")
 # It lists the other files, so the next fit knows which ones are not the user's own.
 _SETTINGS = "settings.yaml"
 _FILES = (
     _SETTINGS,
     *(f"{table}.{kind}" for table in _TABLES for kind in ("parquet", "csv")),
-    *(f"figures/{figure}.png" for figure in _FIGURES),
-    "report.html",
+    *_DRAWN,
     "filter.npz",
 )
 
 
-def check_folder(folder: Path, inputs: Iterable[str | Path]) -> None:
-    """Refuse, before any work, a folder that cannot take the results or would lose an input."""
+def check_folder(folder: Path, inputs: Iterable[str | Path], figures: bool) -> None:
+    """Refuse, before any work, a folder that cannot take the results or would lose a file."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise PftvpError(f"{nearest}: not a folder that you can write in. Choose another.")
@@ -38,16 +37,29 @@ def check_folder(folder: Path, inputs: Iterable[str | Path]) -> None:
     for target in (folder / name for name in _FILES):
         if os.path.realpath(target) in read or target.is_dir():
             raise PftvpError(f"{target}: the results would replace it. Choose another folder.")
+    earlier = _earlier_files(folder)
+    for name in _FILES if figures else (name for name in _FILES if name not in _DRAWN):
+        if name not in earlier and os.path.lexists(folder / name) and not _is_filter(folder / name):
+            raise PftvpError(
+                f"{folder / name}: the results would replace this file, which no earlier fit "
+                "wrote. Move it, or choose another folder."
+            )
+
+
+def _is_filter(path: Path) -> bool:
+    """`save_state` writes one without listing it."""
+    with suppress(PftvpError):
+        return path.suffix == ".npz" and bool(SavedFilter.read(path))
+    return False
 
 
 def save(result: FitTables, saved: SavedFilter | None, folder: str | Path, figures: bool) -> Path:
     """Write tables, settings, the filter and, with `figures`, the figures and the report."""
     folder = Path(folder).expanduser()
-    check_folder(folder, [result.problem.source, result.record.source])
+    check_folder(folder, [result.problem.source, result.record.source], figures)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".pftvp-", dir=folder) as scratch:
-            new, old = Path(scratch, "new"), Path(scratch, "old")
+        with scratch_folder(folder) as scratch:
+            new, old = scratch / "new", scratch / "old"
             _swap(folder, new, old, _write_all(result, saved, new, figures))
     except OSError as error:
         raise PftvpError(
@@ -96,10 +108,11 @@ def _write_report(result: FitTables, folder: Path) -> None:
 
 def _earlier_files(folder: Path) -> list[object]:
     try:
-        listed = read_yaml(folder / _SETTINGS, PftvpError).get("files")
+        about = read_yaml(folder / _SETTINGS, PftvpError)
     except PftvpError:
         return []
-    return listed if isinstance(listed, list) else []
+    is_ours = "pftvp_version" in about and isinstance(about.get("files"), list)
+    return [_SETTINGS, *about["files"]] if is_ours else []
 
 
 def _swap(folder: Path, new: Path, old: Path, written: list[str]) -> None:

@@ -8,12 +8,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from pftvp.errors import PftvpError
-from pftvp.io.files import atomic_path, write_text
+from pftvp.errors import DamagedFileError, PftvpError
+from pftvp.io.files import atomic_path, scratch_folder, write_text
 from pftvp.io.process import spare_the_collector
 from pftvp.study.store.fingerprint import check_unchanged
 from pftvp.study.store.jobs import JobList
-from pftvp.study.store.layout import RESULTS, STAMP_PREFIX, STUDIES
+from pftvp.study.store.layout import RESULTS, STUDIES
 
 
 def simulate(name: str, output: Path) -> None:
@@ -54,26 +54,28 @@ def run(name: str, output: Path, threads: str) -> None:
 def tables(name: str, stamp: Path) -> None:
     from pftvp.study.scoring.tables import write_tables
 
-    with _remade(stamp):
-        write_tables(stamp.parent, JobList.load().jobs[name].task)
+    with _remade(stamp) as folder:
+        write_tables(folder, JobList.load().jobs[name].task)
 
 
 def report(_: str, stamp: Path) -> None:
     from pftvp.report.study import build_report
 
-    with _remade(stamp):
-        build_report(stamp.parent.with_name("tables"), stamp.parent)
+    with _remade(stamp) as folder:
+        build_report(stamp.parent.with_name("tables"), folder)
 
 
 def publish(_: str, stamp: Path) -> None:
     """Copy a study's tables or report to where the last study's are kept."""
+    from pftvp.study.store.ownership import empty, own_files
+
     part = stamp.parent.name
     if part == "tables":  # the report beside them is now another study's, or out of date
-        _remove_stamped(RESULTS / "report")
-    with _remade(stamp):
-        source = STUDIES / JobList.load().study / part
-        for name in _files(source):
-            with atomic_path(stamp.parent / name) as draft:
+        empty(RESULTS / "report")
+    source = STUDIES / JobList.load().study / part
+    with _remade(stamp) as folder:
+        for name in own_files(source):
+            with atomic_path(folder / name) as draft:
                 shutil.copyfile(source / name, draft)
 
 
@@ -85,28 +87,13 @@ def _as_planned(code: dict[str, list[str]]) -> Iterator[None]:
 
 
 @contextmanager
-def _remade(stamp: Path) -> Iterator[None]:
-    """Make a folder anew. It has a stamp only while it is whole, and the stamp lists its files."""
-    folder = stamp.parent
-    _remove_stamped(folder)
-    before = _files(folder)
-    yield
-    made = [name for name, state in _files(folder).items() if before.get(name) != state]
-    write_text(stamp, "".join(f"{name}\n" for name in made))
+def _remade(stamp: Path) -> Iterator[Path]:
+    """A folder to fill, whose files then take the place of those beside the stamp."""
+    from pftvp.study.store.ownership import install
 
-
-def _files(folder: Path) -> dict[Path, int]:
-    files = sorted(path for path in folder.rglob("[!.]*") if path.is_file())
-    return {path.relative_to(folder): path.stat().st_mtime_ns for path in files}
-
-
-def _remove_stamped(folder: Path) -> None:
-    """Remove what an earlier study made, and none of the user's own files."""
-    for stamp in folder.glob(f"{STAMP_PREFIX}*"):
-        names = stamp.read_text(encoding="utf-8").splitlines()
-        stamp.unlink()
-        for name in names:
-            (folder / name).unlink(missing_ok=True)
+    with scratch_folder(stamp.parent) as folder:
+        yield folder
+        install(folder, stamp)
 
 
 JOBS = {
@@ -129,6 +116,9 @@ def main(name: str, output: str, *more: str) -> int:
     try:
         JOBS[name.partition("/")[0]](name, Path(output), *more)  # type: ignore[operator]
     except PftvpError as error:
+        if isinstance(error, DamagedFileError):
+            # Planning reads too little to notice. A job reads only the study's own files.
+            error.path.unlink(missing_ok=True)
         print(f"Job {name} failed: {error}", file=sys.stderr)
         return 2
     print(f"Job {name} took {time.perf_counter() - started:.1f} s.")

@@ -6,12 +6,13 @@ import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from pftvp.errors import PftvpError
 from pftvp.study.store.jobs import JobList
-from pftvp.study.store.layout import PROVENANCE, RESULTS
+from pftvp.study.store.layout import PROVENANCE, RESULTS, STAMP_PREFIX
 from pftvp.study.store.lock import claim_folder
 
 # How `pftvp study` names its configs, since Snakemake's own reader knows only UTF-8 and YAML 1.1.
@@ -43,9 +44,16 @@ class Session:
         if not workflow.output_settings.dryrun:
             atexit.register(claim_folder().close)
         plan = Plan(self.study)
-        plan.discard_damaged()
+        plan.check_room()
         print(plan.describe(), file=sys.stderr)
         job_list = plan.job_list()
+        for path in plan.damaged():
+            print(f"{path} is damaged, and is to be made again.", file=sys.stderr)
+            if workflow.output_settings.dryrun:
+                # It stays, so Snakemake must be shown another way that the tables are due.
+                job_list = replace(job_list, stamps=job_list.stamps | {"tables": STAMP_PREFIX})
+            else:
+                path.unlink()
         # Snakemake has no hook for the case that there is nothing to do.
         atexit.register(_point_to_results, RESULTS.resolve(), job_list)
         return job_list

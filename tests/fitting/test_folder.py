@@ -59,6 +59,26 @@ def test_a_failed_save_leaves_the_earlier_one_whole(result, tmp_path, monkeypatc
     assert contents(folder) == before
 
 
+@pytest.mark.parametrize(
+    "name", ["settings.yaml", "estimates.csv", "figures/states.png", "filter.npz"]
+)
+def test_a_users_file_under_one_of_our_names_is_kept(result, tmp_path, name):
+    (tmp_path / "figures").mkdir()
+    (tmp_path / name).write_text("files: [settings.yaml]")
+    before = contents(tmp_path)
+    with pytest.raises(pftvp.PftvpError, match=f"{name}: the results would replace"):
+        result.save(tmp_path)
+    assert contents(tmp_path) == before
+
+
+def test_a_saved_filter_and_a_file_that_this_fit_does_not_write_are_no_obstacle(result, tmp_path):
+    result.save_state(tmp_path / "filter.npz")
+    (tmp_path / "report.html").write_text("mine")
+    for _ in range(2):
+        result.save(tmp_path, figures=False)
+    assert (tmp_path / "report.html").read_text() == "mine"
+
+
 def test_one_row_without_bands_still_has_a_report(tmp_path):
     pftvp.fit(PROBLEM, DATA[:1], "pf-tvp", 200, quantiles=False).save(tmp_path)
     assert "1 row from 2024-01-01" in (tmp_path / "report.html").read_text("utf-8")

@@ -72,8 +72,8 @@ def tables(folder):
     return read_tables(folder / "results/tables")
 
 
-def stored_runs(folder):
-    batches = (folder / "results/store/runs").glob("[!.]*")
+def stored_runs(folder, pattern="[!.]*"):
+    batches = (folder / "results/store/runs").glob(pattern)
     return sum(len(pd.read_parquet(batch, columns=["seed"])) for batch in batches)
 
 
@@ -181,10 +181,56 @@ def test_a_truncated_batch_is_recomputed_and_a_failed_write_leaves_none(folder, 
         resource.setrlimit(resource.RLIMIT_FSIZE, (len(whole) // 2,) * 2)
 
     output = study(folder, "all", fails=True, limit=little_room)
-    assert "was damaged" in output and "cannot write" in output and "results/logs/run/" in output
+    assert "is damaged" in output and "cannot write" in output and "results/logs/run/" in output
     assert stored_runs(folder) == 0
     study(folder, batch.relative_to(folder), "publish_tables", "--forcerun", "tables")
     assert_same(tables(folder), tables(finished))
+
+
+def contents(folder):
+    return {path: path.read_bytes() for path in (folder / "results").rglob("*") if path.is_file()}
+
+
+def test_a_dry_run_changes_nothing_and_says_what_is_damaged(folder, finished):
+    [data] = (folder / "results/store/data").iterdir()
+    for path in (data, folder / "results/tables/summary.parquet"):
+        path.write_bytes(path.read_bytes()[:1000])
+    before = contents(folder)
+    output = study(folder, "-n", "publish_tables")
+    assert output.count("is damaged, and is to be made again") == 2
+    assert not re.search("all done|Tables:|Nothing to be done|rule run", output)
+    assert contents(folder) == before
+    study(folder)
+    assert_same(tables(folder), tables(finished))
+
+
+def test_a_users_files_outlive_reruns_and_cleaning(folder):
+    places = ["tables", "report", "studies/tiny/tables", "store/runs", "store/data", "logs/run"]
+    for place in (folder / "results" / place for place in places):
+        place.mkdir(exist_ok=True)
+        pd.DataFrame({"mine": [1]}).to_parquet(place / "mine.parquet")
+        for name in ("broken.parquet", ".notes.part1.txt"):
+            (place / name).write_text("mine")
+    mine = {
+        path: content
+        for path, content in contents(folder).items()
+        if path.stem in ("mine", "broken", ".notes.part1")
+    }
+    edit(folder / "tiny.yaml", "[1, 5]", "[1]")
+    study(folder)
+    subprocess.run([sys.executable, "-m", "pftvp", "clean", "--yes"], cwd=folder, check=True)
+    assert stored_runs(folder, "first-*") == 4
+    assert len(mine) == 18 and mine.items() <= contents(folder).items()
+
+
+@pytest.mark.parametrize("name", ["tables/summary.parquet", "report/index.html"])
+def test_a_users_file_under_one_of_our_names_stops_the_study(folder, name):
+    path = folder / "results" / name
+    path.parent.mkdir(exist_ok=True)
+    pd.DataFrame({"mine": [1]}).to_parquet(path)
+    before = contents(folder)
+    assert f"{name}: the study would replace" in study(folder, "all", "--forceall", fails=True)
+    assert contents(folder) == before
 
 
 def test_a_killed_study_finishes_with_the_same_tables_on_one_core_in_small_batches(

@@ -1,16 +1,18 @@
 """Find the runs that the store already holds, and pack the others into batches."""
 
-import sys
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from math import ceil
 from pathlib import Path
 
+from pftvp.errors import DamagedFileError
 from pftvp.study.design.cells import Cell
 from pftvp.study.store.fingerprint import digest
 from pftvp.study.store.layout import BATCHES, slug
-from pftvp.study.store.parquet import DamagedFileError, read_note, read_table
+from pftvp.study.store.ownership import stored_files
+from pftvp.study.store.parquet import read_note, read_table
 
 # Bounds the memory of a batch, whose results are held until it ends.
 MAX_RUNS_PER_BATCH = 20_000
@@ -56,28 +58,23 @@ def assign(
     return sorted(batches, key=lambda batch: batch.name)
 
 
-def intact(paths: Iterable[Path]) -> Iterator[tuple[Path, dict]]:
-    """Each file's note. A damaged file is removed, and so made again."""
-    for path in sorted(paths):
-        try:
+def _stored_notes() -> Iterator[tuple[Path, dict]]:
+    for path in stored_files(BATCHES):
+        with suppress(DamagedFileError):
             yield path, read_note(path)
-        except DamagedFileError as error:
-            print(error, file=sys.stderr)
 
 
 def _take_stored(
     cells: dict[str, Cell], missing: dict[str, set[int]], time_limit: float | None
 ) -> Iterator[Batch]:
     scenarios = {cell.recipe.scenario for cell in cells.values()}
-    notes = intact(BATCHES.glob("[!.]*.parquet"))
     # Oldest first, so that a run which is stored twice keeps its source as the store grows.
-    for path, note in sorted(notes, key=lambda entry: entry[1]["finished"]):
+    for path, note in sorted(_stored_notes(), key=lambda entry: entry[1]["finished"]):
         if note["scenario"] not in scenarios:
             continue
         try:
             runs = read_table(path, ["cell", "seed", "kept", "status", "seconds"]).to_pydict()
-        except DamagedFileError as error:
-            print(error, file=sys.stderr)
+        except DamagedFileError:
             continue
         same_limit = note["time_limit"] == time_limit
         batch = Batch(path.stem, note["scenario"], True)

@@ -8,8 +8,10 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from pftvp.io.files import is_draft
 from pftvp.study.design.plan import Plan
-from pftvp.study.store.layout import BATCHES, COMPILED, DATA, LOGS, STORE, STUDIES
+from pftvp.study.store.layout import BATCHES, COMPILED, DATA, LOGS, RESULTS
+from pftvp.study.store.ownership import stored_files
 from pftvp.study.store.parquet import read_note, read_table, write_table
 
 
@@ -44,9 +46,13 @@ def find_leftovers(plans: Sequence[Plan]) -> list[Leftover]:
     stems = {file.stem for file in files}
     stems |= {s.stem for plan in plans for s in plan.scenarios.values()}
 
-    stored = [path for folder in (BATCHES, DATA, COMPILED) for path in folder.glob("*")]
-    logs = [path for rule in ("simulate", "compile", "run") for path in (LOGS / rule).glob("*")]
-    drafts = [path for folder in (STORE, STUDIES) for path in folder.rglob(".*.part*")]
+    stored = [path for folder in (BATCHES, DATA, COMPILED) for path in stored_files(folder)]
+    logs = [path for rule in ("simulate", "compile", "run") for path in stored_files(LOGS / rule)]
+    drafts = [
+        file
+        for draft in filter(is_draft, RESULTS.rglob(".*.part*"))
+        for file in (draft, *draft.rglob("*"))
+    ]
     unused = [path for path in {*stored, *drafts} if path not in files]
     unused += [path for path in logs if path.stem not in stems]
     leftovers = [Leftover(path) for path in sorted(unused) if path.is_file()]

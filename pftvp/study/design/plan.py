@@ -7,13 +7,24 @@ from pathlib import Path
 from typing import Any
 
 from pftvp.study.design import cost
-from pftvp.study.design.batching import Batch, assign, intact
+from pftvp.study.design.batching import Batch, assign
 from pftvp.study.design.cells import Cell, Scenario, expand, load_scenarios
 from pftvp.study.design.config import Study
 from pftvp.study.store.datasets import first_of_file
 from pftvp.study.store.fingerprint import Code, code_digest, code_of, digest
 from pftvp.study.store.jobs import Job, JobList
-from pftvp.study.store.layout import COMPILED, DATA, ENGINE, PACKAGE, RESULTS, STAMP_PREFIX, STUDIES
+from pftvp.study.store.layout import (
+    COMPILED,
+    ENGINE,
+    PACKAGE,
+    RESULTS,
+    STAMP_PREFIX,
+    STUDIES,
+    TABLE_FILES,
+    TABLES,
+)
+from pftvp.study.store.ownership import check_ours
+from pftvp.study.store.parquet import is_damaged
 from pftvp.study.store.provenance import commit
 
 TABLES_FORMAT = 1
@@ -48,7 +59,7 @@ class Plan:
         left = sum(batch.runs for batch in self.pending)
         size = f"Study {self.study.name}: {self.runs:,} runs"
         if not left:
-            return f"{size}, all done."
+            return f"{size}, all stored." if self.damaged() else f"{size}, all done."
         hours = sum(map(self._batch_seconds, self.pending)) / 3600
         return (
             f"{size}; {left:,} to do, in {len(self.pending):,} "
@@ -56,10 +67,22 @@ class Plan:
             f"about {float(f'{hours:.2g}'):,g} core-hours."
         )
 
-    def discard_damaged(self) -> None:
-        """Snakemake sees only whether a file exists. Batches were checked as they were read."""
-        for folder in (DATA, STUDIES / self.study.name / "tables", RESULTS / "tables"):
-            list(intact(folder.glob("[!.]*.parquet")))
+    @property
+    def folders(self) -> tuple[Path, Path]:
+        """Where the tables and the report go: the study's own, and the copy at the top."""
+        return STUDIES / self.study.name, RESULTS
+
+    def check_room(self) -> None:
+        """Snakemake removes whatever stands where a job is to write."""
+        for folder in self.folders:
+            check_ours(folder / "tables", TABLE_FILES)
+            check_ours(folder / "report", ["index.html"])
+
+    def damaged(self) -> list[Path]:
+        """The outputs to make again. Snakemake sees only whether a file exists."""
+        tables = [folder / f"tables/{name}.parquet" for folder in self.folders for name in TABLES]
+        unread = [batch.path for batch in self.pending if batch.path.exists()]
+        return [*unread, *filter(is_damaged, [*map(Path, self.data_files), *tables])]
 
     def job_list(self) -> JobList:
         jobs = dict(self._simulate_jobs()) | dict(self._compile_jobs())

@@ -12,7 +12,7 @@ def write_study(folder: str | Path) -> list[Path]:
     shipped = sorted(path for path in (WORKFLOW / "config").rglob("*") if path.is_file())
     copies = {Path(folder, path.relative_to(WORKFLOW)): path for path in shipped}
     for copy in copies:
-        if copy.exists():
+        if copy.exists() or copy.is_symlink():
             raise PftvpError(f"{copy}: the file exists. Move it away, or choose another folder.")
     for copy, original in copies.items():
         write_text(copy, original.read_text(encoding="utf-8"))

@@ -27,6 +27,8 @@ def import_plugins(plugins: Sequence[Plugin]) -> None:
     for folder, module in plugins:
         if folder not in sys.path:
             sys.path.append(folder)
+        # Not even a dry run should leave __pycache__ in the user's folder.
+        usual, sys.dont_write_bytecode = sys.dont_write_bytecode, True
         try:
             imported = import_module(module)
         except Exception as error:
@@ -34,6 +36,8 @@ def import_plugins(plugins: Sequence[Plugin]) -> None:
                 f"plugins: importing {module!r} failed: {type(error).__name__}: {error}. "
                 f"Correct the module, or put it in {folder}."
             ) from error
+        finally:
+            sys.dont_write_bytecode = usual
         own_file = Path(folder, f"{module}.py")
         if own_file.is_file() and Path(imported.__file__ or "").resolve() != own_file.resolve():
             raise ConfigError(f"plugins: {own_file} has the name of another module. Rename it.")

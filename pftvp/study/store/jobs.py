@@ -44,7 +44,7 @@ class JobList:
     """A job's name is its rule's, followed by `/` and its wildcard if it has one."""
 
     study: str
-    stamps: Mapping[str, str]
+    stamps: dict[str, str]
     pending: list[str]
     jobs: Mapping[str, Job]
 

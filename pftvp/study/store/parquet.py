@@ -9,19 +9,15 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pftvp.errors import PftvpError
+from pftvp.errors import DamagedFileError, PftvpError
 from pftvp.io.files import atomic_path
 
-_KEY = b"pftvp"
-
-
-class DamagedFileError(PftvpError):
-    """A file that the study wrote has since been cut short or overwritten."""
+NOTE_KEY = b"pftvp"
 
 
 @contextmanager
 def table_writer(path: Path, schema: pa.Schema, note: Mapping[str, Any]) -> Iterator[Any]:
-    noted = schema.with_metadata({_KEY: json.dumps(note, default=str)})
+    noted = schema.with_metadata({NOTE_KEY: json.dumps(note, default=str)})
     with (
         atomic_path(path) as draft,
         pq.ParquetWriter(draft, noted, compression="zstd", write_page_checksum=True) as writer,
@@ -36,7 +32,7 @@ def write_table(path: Path, table: pa.Table, note: Mapping[str, Any]) -> None:
 
 def read_note(path: Path) -> dict[str, Any]:
     with _opened(path) as file:
-        return json.loads((file.metadata.metadata or {})[_KEY])
+        return json.loads((file.metadata.metadata or {})[NOTE_KEY])
 
 
 def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
@@ -46,7 +42,6 @@ def read_table(path: Path, columns: Sequence[str] | None = None) -> pa.Table:
 
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
-    """Remove a damaged file, so that the study makes it again."""
     try:
         with pq.ParquetFile(path, page_checksum_verification=True) as file:
             yield file
@@ -56,7 +51,11 @@ def _opened(path: Path) -> Iterator[Any]:
             raise PftvpError(
                 f"{path}: cannot read: {error}. Check the file system and start the study again."
             ) from error
-        path.unlink(missing_ok=True)
-        raise DamagedFileError(
-            f"{path}: the file was damaged and is now removed. The study's next run remakes it."
-        ) from error
+        raise DamagedFileError(path) from error
+
+
+def is_damaged(path: Path) -> bool:
+    try:
+        return path.exists() and not read_note(path)
+    except DamagedFileError:
+        return True
