@@ -33,6 +33,10 @@ class TimeLimitError(FitError):
     """A fit ran past its time limit."""
 
 
+class OutOfMemoryError(PftvpError, MemoryError):
+    """The machine, and not the method, is at its limit."""
+
+
 class DamagedFileError(PftvpError):
     """A file that the study wrote has since been cut short or overwritten."""
 

@@ -1,4 +1,4 @@
-"""Modules that a release had in another place. Programs and pickles still find them there."""
+"""Modules that a release had in another place. Programs still find them there."""
 
 import sys
 from importlib import import_module

@@ -15,6 +15,7 @@ from pftvp.cli.simulate import simulate
 from pftvp.cli.study import PASS_THROUGH, study
 from pftvp.cli.terminal import complain, say, tidy_messages
 from pftvp.errors import PftvpError
+from pftvp.io.memory import explaining_memory
 from pftvp.io.process import spare_the_collector
 
 app = typer.Typer(
@@ -54,7 +55,8 @@ def main(arguments: list[str] | None = None) -> None:
         spare_the_collector()
     with tidy_messages():
         try:
-            app(arguments, prog_name="pftvp")
+            with explaining_memory():
+                app(arguments, prog_name="pftvp")
         except PftvpError as error:
             complain(f"Error: {error}")
             sys.exit(2)

@@ -1,16 +1,18 @@
 """What particles expect the sensors to read, and how well that fits the readings."""
 
-import math
-
 import numpy as np
 from numba import prange
 
+from pftvp.families.calling import add_log_density
 from pftvp.numerics.compiler.blocks import END, START, call, copy, load_row, store_row
 from pftvp.numerics.compiler.intrinsics import where
 from pftvp.numerics.compiler.jit import CHUNK, LANES, Threaded, chunk_of, kernel, loop
 from pftvp.numerics.elementary import log
-from pftvp.numerics.families import FAMILY, LOGNORMAL, add_log_density
 
+# Columns of `kinds`, which has a row for each observation.
+ON_LOG_SCALE, SD = range(2)
+# Rows of `readings`.
+VALUE, SHAPE, SCALED = range(3)
 # What is reported of each observation's expected value: its weighted mean and variance, and the
 # mean square of its change since the particles last stored it.
 MEAN, VARIANCE, CHANGE = range(3)
@@ -43,7 +45,7 @@ def expect(
 ) -> None:  # fmt: skip
     """out[k] = what each particle expects of observation k at the end of the leg.
 
-    The channels are the rows `direct`, none of them lognormal. If that is empty, they are what
+    The channels are the rows `direct`, none on the log scale. If that is empty, they are what
     `routine` makes of the rows `used`.
     """
     if not len(direct):
@@ -51,7 +53,7 @@ def expect(
     for k in range(len(kinds)):
         if len(direct):
             copy(values[direct[index[k, 0]]], out[k])
-        elif kinds[k, FAMILY] == LOGNORMAL:
+        elif kinds[k, ON_LOG_SCALE]:
             _take_logarithms(out[k])
 
 
@@ -74,45 +76,40 @@ def _tally(
 
 
 @loop
-def _centre(reading: float, kind: np.ndarray) -> float:
-    return math.log(reading) if kind[FAMILY] == LOGNORMAL else reading
-
-
-@loop
 def _score_chunk(
     values: np.ndarray, weights: np.ndarray, chunk: int, stored_row: int, direct: np.ndarray,
-    kinds: np.ndarray, index: np.ndarray, readings: np.ndarray, expected: np.ndarray,
-    sums: np.ndarray, out: np.ndarray,
+    kinds: np.ndarray, index: np.ndarray, readings: np.ndarray, densities: np.ndarray,
+    expected: np.ndarray, sums: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     lanes = chunk_of(chunk)
     scores = out[lanes]
     for i in range(len(scores)):
         scores[i] = 0.0
     for k in range(len(kinds)):
-        own, means = readings[index[k, 1] : index[k, 2]], expected[k][: len(scores)]
-        if len(own):
+        first, last, means = index[k, 1], index[k, 2], expected[k][: len(scores)]
+        if last > first:
             if len(direct):
                 means = values[direct[index[k, 0]]][lanes]
-            elif kinds[k, FAMILY] == LOGNORMAL:
+            elif kinds[k, ON_LOG_SCALE]:
                 _take_logarithms(means)
             stored = values[stored_row + k][lanes]
-            _tally(means, weights[lanes], _centre(own[0], kinds[k]), stored, sums[k])
-            for j in range(len(own)):
-                add_log_density(own[j], means, kinds[k], scores)
+            _tally(means, weights[lanes], readings[SCALED, first], stored, sums[k])
+            for j in range(first, last):
+                value, shape = readings[VALUE, j], readings[SHAPE, j]
+                add_log_density(densities[k], value, shape, kinds[k, SD], means, scores)
 
 
 @loop
 def _pool(
-    sums: np.ndarray, size: int, kinds: np.ndarray, index: np.ndarray, readings: np.ndarray,
-    report: np.ndarray,
-) -> None:  # fmt: skip
-    for k in range(len(kinds)):
+    sums: np.ndarray, size: int, index: np.ndarray, centres: np.ndarray, report: np.ndarray
+) -> None:
+    for k in range(len(index)):
         if index[k, 2] > index[k, 1]:
             total = first = second = change = 0.0
             for chunk in range(len(sums)):
                 total, first = total + sums[chunk, k, 0], first + sums[chunk, k, 1]
                 second, change = second + sums[chunk, k, 2], change + sums[chunk, k, 3]
-            report[k, MEAN] = _centre(readings[index[k, 1]], kinds[k]) + first / total
+            report[k, MEAN] = centres[index[k, 1]] + first / total
             report[k, VARIANCE] = max(second / total - (first / total) ** 2, 0.0)
             report[k, CHANGE] = change / size
 
@@ -121,7 +118,7 @@ def _pool(
 def log_likelihood(
     inputs: int, stored_row: int, direct: np.ndarray, used: np.ndarray, routine: np.ndarray,
     legs: np.ndarray, kinds: np.ndarray, index: np.ndarray, readings: np.ndarray,
-    work: np.ndarray, expected: np.ndarray, sums: np.ndarray,
+    densities: np.ndarray, work: np.ndarray, expected: np.ndarray, sums: np.ndarray,
     values: np.ndarray, weights: np.ndarray, leg: int, reports: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     """Each particle's log-likelihood of the leg's readings, into `out`.
@@ -140,6 +137,6 @@ def log_likelihood(
                 )  # fmt: skip
             _score_chunk(
                 values, weights, chunk, stored_row, direct, kinds, index[leg], readings,
-                expected[k], sums[chunk], out,
+                densities, expected[k], sums[chunk], out,
             )  # fmt: skip
-    _pool(sums, len(out), kinds, index[leg], readings, reports[leg])
+    _pool(sums, len(out), index[leg], readings[SCALED], reports[leg])

@@ -6,9 +6,10 @@ from functools import cached_property, partial
 import numpy as np
 
 from pftvp.dynamics import likelihood
+from pftvp.dynamics.resets import Resets
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
-from pftvp.numerics import families
+from pftvp.families.calling import addresses
 from pftvp.numerics.compiler import blocks
 from pftvp.numerics.compiler.jit import LANES
 from pftvp.numerics.solvers.advance import advance, workspace_size
@@ -40,10 +41,12 @@ class Model:
         self.legs = _leg_table(
             schedule, problem.step if self.size else None, depth if memory else 0
         )
+        self.resets = Resets(problem, schedule)
+        self.laws = [observation.law for observation in problem.observations]
         self.kinds = np.array(
             [
-                (families.CODES[o.family], o.sd if isinstance(o.sd, float) else np.nan, o.df)
-                for o in problem.observations
+                (law.on_log_scale, o.sd if isinstance(o.sd, float) else np.nan)
+                for law, o in zip(self.laws, problem.observations, strict=True)
             ]
         )
         bounded = [(k, *s.bounds) for k, s in enumerate(problem.states) if _is_bounded(s.bounds)]
@@ -70,20 +73,32 @@ class Model:
         """What `likelihood.expect` takes as `direct`, `used` and `routine`."""
         equations = self.equations
         direct = equations.direct_rows
-        if len(direct) and families.LOGNORMAL not in self.kinds[:, families.FAMILY]:
+        if len(direct) and not any(law.on_log_scale for law in self.laws):
             return direct, equations.observed_rows, blocks.UNUSED_ROUTINE
         return direct[:0], equations.observed_rows, equations.observe
+
+    @cached_property
+    def densities(self) -> np.ndarray:
+        return addresses(self.laws, "density")
+
+    @cached_property
+    def updates(self) -> np.ndarray:
+        return addresses(self.laws, "update")
+
+    @cached_property
+    def forms(self) -> np.ndarray:
+        """Shape (variable, 3): whether each walks on the log scale, and its two bounds."""
+        return np.array([(v.log, *v.bounds) for v in self.problem.variables], dtype=float)
 
     def advance(self, values: np.ndarray, log_weights: np.ndarray, leg: int) -> int:
         """Solve the leg in place. Particles that fail get weight zero, and are counted."""
         if not self.size:
             return 0
-        for slot in self.schedule.openings.get(leg, ()):
-            values[len(self.problem.states) + slot] = 0.0
+        self.resets.apply_to_points(leg, values)
         return self._advance(values, log_weights, leg)
 
     def expect(self, values: np.ndarray, leg: int, out: np.ndarray | None = None) -> np.ndarray:
-        """What each particle expects of each observation, as a logarithm where it is lognormal."""
+        """What each particle expects of each observation, on the scale of its family."""
         if out is None:
             out = np.empty((len(self.kinds), values.shape[1]))
         likelihood.expect(

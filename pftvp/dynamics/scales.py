@@ -76,7 +76,7 @@ def _scale_by_effect(problem: Problem, schedule: Schedule, column: int) -> float
     values = np.zeros((model.rows, len(trials)))
     values[model.variable_rows] = [[v.prior.moments()[0]] for v in problem.variables]
     values[model.variable_rows[column]] = trials
-    spreads = np.array([_spread(problem, schedule, k) for k in range(len(problem.observations))])
+    spreads = np.array([_spread(schedule, k) for k in range(len(problem.observations))])
     shows = np.zeros(len(trials), bool)
     for leg in range(min(schedule.data_legs, OPENING_READINGS)):
         model.advance(values, np.zeros(len(trials)), leg)
@@ -86,28 +86,26 @@ def _scale_by_effect(problem: Problem, schedule: Schedule, column: int) -> float
     return float(trials[shows.argmax()]) if shows.any() else 1.0
 
 
-def _opening(problem: Problem, schedule: Schedule, observation: int) -> np.ndarray:
+def _opening(schedule: Schedule, observation: int) -> np.ndarray:
     """The first readings, or as many as it takes to see some changes."""
-    values = schedule.readings_of(observation)[1]
-    if problem.observations[observation].family == "lognormal":
-        values = np.log(values)
+    values = schedule.scaled[schedule.places_of(observation)[1]]
     changes = np.flatnonzero(np.diff(values))[:5]
     return values[: max(OPENING_READINGS, changes.max(initial=0) + 2)]
 
 
-def _spread(problem: Problem, schedule: Schedule, observation: int) -> float:
-    values = _opening(problem, schedule, observation)
+def _spread(schedule: Schedule, observation: int) -> float:
+    values = _opening(schedule, observation)
     return float(values.std() or 0.1 * abs(values[0]) or 1.0) if len(values) else math.inf
 
 
 def _sd_range(problem: Problem, schedule: Schedule, observation: int) -> Range:
-    if problem.observations[observation].family == "negative_binomial":
-        return Range(0.005, 2.0)
-    values = _opening(problem, schedule, observation)
+    if known := problem.observations[observation].law.sd_range:
+        return Range(*known)
+    values = _opening(schedule, observation)
     # Second differences cancel a trend, and leave noise that is √6 times as large.
     bends = np.abs(np.diff(values, 2))
     if len(bends) >= 4 and bends.max() > 1e-12 * np.abs(values).max():
         roughness = float(np.median(bends[bends > 0]) / 0.6745 / math.sqrt(6))
         return Range(roughness / 100, roughness * 50)
-    spread = _spread(problem, schedule, observation)
+    spread = _spread(schedule, observation)
     return _below(10 * spread if spread < math.inf else 1.0, 1e-4)

@@ -37,6 +37,9 @@ class Schedule:
     # index[leg, observation]: its channel, and where its readings begin and end in `readings`.
     index: np.ndarray
     readings: np.ndarray
+    # For each reading: its family's shape, and its value on the scale of what the model expects.
+    shapes: np.ndarray
+    scaled: np.ndarray
     # Each observation's number of running totals, and those that start afresh with a leg.
     slots: tuple[int, ...]
     openings: dict[int, list[int]]
@@ -63,19 +66,29 @@ class Schedule:
         return (self.end - self.start).tolist()
 
     @cached_property
-    def leg_readings(self) -> list[list[tuple[int, float]]]:
-        """For each leg, the observation and the value of each reading at its end."""
-        values = self.readings.tolist()
+    def leg_updates(self) -> list[list[tuple[int, float, float]]]:
+        """For each leg, the observation, the value and the shape of each reading at its end."""
+        pairs = list(zip(self.readings.tolist(), self.shapes.tolist(), strict=True))
         return [
-            [(k, value) for k, (_, first, last) in enumerate(leg) for value in values[first:last]]
+            [(k, *pair) for k, (_, first, last) in enumerate(leg) for pair in pairs[first:last]]
             for leg in self.index.tolist()
         ]
 
-    def readings_of(self, observation: int) -> tuple[np.ndarray, np.ndarray]:
-        """The rows and values of one observation's readings."""
+    @cached_property
+    def leg_readings(self) -> list[list[tuple[int, float]]]:
+        """The same without the shapes."""
+        return [[(k, value) for k, value, _ in leg] for leg in self.leg_updates]
+
+    def places_of(self, observation: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows of one observation's readings, and their places in `readings`."""
         _, first, last = self.index[self.row_legs, observation].T
         rows = np.repeat(np.arange(len(first)), last - first)
-        return rows, self.readings[first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)]
+        return rows, first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
+
+    def readings_of(self, observation: int) -> tuple[np.ndarray, np.ndarray]:
+        """The rows and values of one observation's readings."""
+        rows, places = self.places_of(observation)
+        return rows, self.readings[places]
 
     def label(self, leg: int) -> str:
         return self.axis.label(float(self.end[leg]))
@@ -93,7 +106,7 @@ class Schedule:
 def make_schedule(
     problem: Problem, record: Record, forecast: float | None = None, interval: float | None = None
 ) -> Schedule:
-    _check_readings(problem, record)
+    taken = [_take_readings(observation, record) for observation in problem.observations]
     is_new = np.diff(record.times, prepend=-math.inf) > 0
     times, row_of = record.times[is_new], np.cumsum(is_new) - 1
     longest_span = max(observation.span or 0.0 for observation in problem.observations)
@@ -109,9 +122,10 @@ def make_schedule(
         times = np.concatenate([times, _forecast_times(times[-1], forecast, interval)])
     end, kick = _cut_gaps(problem, times, start, interval)
 
-    present = [~np.isnan(record.columns[o.column]) for o in problem.observations]
     closings = {
-        k: np.unique(record.times[present[k]]) for k, o in enumerate(problem.observations) if o.span
+        k: np.unique(record.times[taken[k][0]])
+        for k, o in enumerate(problem.observations)
+        if o.span
     }
     begins = {
         k: _begins(problem.observations[k], closing, start, end, interval, record)
@@ -124,14 +138,14 @@ def make_schedule(
     starts = np.concatenate([[start], end[:-1]])
     row_legs = np.searchsorted(end, times)
 
-    index, readings = _lay_out_readings(problem, record, present, row_legs[row_of], len(end))
+    index, readings = _lay_out_readings(taken, row_legs[row_of], len(end))
     slots, openings = _assign_totals(problem, closings, begins, end, index)
     inputs = np.empty((len(end), 3 * len(problem.inputs)))
     for k, measured in enumerate(problem.inputs):
         inputs[:, 3 * k : 3 * k + 3] = _input_columns(measured, record, starts, end)
     return Schedule(
-        times, data_rows, interval, record.axis, starts, end, kick, row_legs, index, readings,
-        slots, openings, inputs,
+        times, data_rows, interval, record.axis, starts, end, kick, row_legs, index, readings[0],
+        readings[1], readings[2], slots, openings, inputs,
     )  # fmt: skip
 
 
@@ -200,23 +214,18 @@ def _begins(
 
 
 def _lay_out_readings(
-    problem: Problem, record: Record, present: list[np.ndarray], legs: np.ndarray, count: int
+    taken: list[tuple[np.ndarray, np.ndarray]], legs: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    width = len(problem.observations)
-    cells = np.concatenate([legs[mask] * width + k for k, mask in enumerate(present)])
-    values = np.concatenate(
-        [
-            record.columns[o.column][mask]
-            for o, mask in zip(problem.observations, present, strict=True)
-        ]
-    )
+    width = len(taken)
+    cells = np.concatenate([legs[present] * width + k for k, (present, _) in enumerate(taken)])
+    table = np.hstack([readings for _, readings in taken])
     counts = np.bincount(cells, minlength=count * width).reshape(count, width)
     index = np.zeros((count, width, 3), np.int64)
     index[:, :, 2] = counts.cumsum().reshape(count, width)
     index[:, :, 1] = index[:, :, 2] - counts
     # Repeated readings go in order of value, so that the order of the rows cannot matter.
-    order = np.lexsort((values, cells)) if counts.max() > 1 else cells.argsort(kind="stable")
-    return index, values[order]
+    order = np.lexsort((*table[1::-1], cells)) if counts.max() > 1 else cells.argsort(kind="stable")
+    return index, table.take(order, axis=1)
 
 
 def _assign_totals(
@@ -264,18 +273,23 @@ def _input_columns(
     return np.column_stack([first, (last - first) / np.maximum(ends - starts, 1e-300), last])
 
 
-def _check_readings(problem: Problem, record: Record) -> None:
-    for observation in problem.observations:
-        values = record.columns[observation.column]
-        wrong, need = np.abs(values) > 1e100, "is too large to compute with. Use another unit"
-        if observation.family == "lognormal" and not wrong.any():
-            wrong, need = values <= 0, "is not positive, as lognormal needs"
-        elif observation.family in ("poisson", "negative_binomial") and not wrong.any():
-            wrong = (values < 0) | (np.abs(values - np.rint(values)) > 1e-6)
-            need = f"is not a count, as {observation.family} needs"
+def _take_readings(observation: Observation, record: Record) -> tuple[np.ndarray, np.ndarray]:
+    """Which rows hold a reading, and a table of shape (3, readings): value, shape, scaled value."""
+    law, values, given = observation.law, record.columns[observation.column], observation.shape
+    shapes = record.columns[given] if isinstance(given, str) else np.full(len(values), given)
+    present = ~np.isnan(values)
+    faults = {"is too large to compute with. Use another unit": np.abs(values) > 1e100}
+    faults |= {
+        f"{cause}, as {observation.family} needs": wrong & present
+        for cause, wrong in law.faults(values, shapes).items()
+    }
+    for cause, wrong in faults.items():
         if wrong.any():
             first = wrong.argmax()
             raise DataError(
                 f"{record.source}, row {record.rows[first]}, column {observation.column!r}: "
-                f"{values[first]:g} {need}. Empty the cell, or choose another `family`."
+                f"{values[first]:g} {cause}. Empty the cell, or choose another `family`."
             )
+    present &= ~law.is_empty(shapes)
+    values, shapes = values[present], shapes[present]
+    return present, np.array([values, shapes, law.scaled(values, shapes)])

@@ -41,13 +41,9 @@ def simulate(
     levels = {}
     for observation in problem.observations:
         mean = path.means[observation.name]
-        if observation.family not in ("normal", "student_t") and mean.min() < -1e-9:
-            raise ProblemError(
-                f"{problem.source}: observations.{observation.name}: the true mean is negative "
-                f"at t = {truth.times[mean.argmin()]:g}, which {observation.family} does not allow."
-            )
+        shape = _checked_shape(problem, observation, mean)
         sd = levels[observation.name] = _true_sd(problem, observation, mean)
-        values = draw_readings(observation, mean, sd, rng, _wild_factors(problem, rng))
+        values = observation.law.draw(mean, sd * _wild_factors(problem, rng), shape, rng)
         for gap in truth.gaps:
             values[(gap.low <= truth.times) & (truth.times <= gap.high)] = np.nan
         columns[observation.column] = values
@@ -60,9 +56,8 @@ def _true_sd(problem: Problem, observation: Observation, mean: np.ndarray) -> fl
     truth = truth_of(problem)
     if observation.name in truth.sd:
         return truth.sd[observation.name]
-    if truth.relative_sd and observation.family != "poisson":
-        additive = observation.family in ("normal", "student_t")
-        return truth.relative_sd * (float(mean.std()) if additive else 1.0)
+    if truth.relative_sd and observation.law.has_sd:
+        return observation.law.true_sd(truth.relative_sd, mean)
     assert isinstance(observation.sd, float)  # checked when the problem was loaded
     return observation.sd
 
@@ -74,23 +69,17 @@ def _wild_factors(problem: Problem, rng: np.random.Generator) -> np.ndarray | fl
     return np.where(rng.random(len(truth.times)) < truth.outliers.share, truth.outliers.size, 1.0)
 
 
-def draw_readings(
-    observation: Observation,
-    mean: np.ndarray,
-    sd: float,
-    rng: np.random.Generator,
-    widening: np.ndarray | float = 1.0,
-) -> np.ndarray:
-    """Readings from the observation's family around `mean`."""
-    spread = sd * widening
-    match observation.family:
-        case "normal":
-            return mean + spread * rng.standard_normal(len(mean))
-        case "lognormal":
-            return mean * np.exp(spread * rng.standard_normal(len(mean)))
-        case "student_t":
-            return mean + spread * rng.standard_t(observation.df, len(mean))
-    mean = np.maximum(mean, 0)
-    if sd > 0:
-        mean = mean * rng.gamma(spread**-2, spread**2, len(mean))
-    return rng.poisson(mean).astype(float)
+def _checked_shape(problem: Problem, observation: Observation, mean: np.ndarray) -> float:
+    place = f"{problem.source}: observations.{observation.name}"
+    low, high = observation.law.mean_range
+    if (outside := (mean < low - 1e-9) | (mean > high + 1e-9)).any():
+        first = outside.argmax()
+        raise ProblemError(
+            f"{place}: the true mean is {'negative' if mean[first] < 0 else f'above {high:g}'} at "
+            f"t = {truth_of(problem).times[first]:g}, which {observation.family} does not allow."
+        )
+    if isinstance(observation.shape, str):
+        raise ProblemError(
+            f"{place}: there is no column {observation.shape!r} to simulate from. Give a number."
+        )
+    return observation.shape

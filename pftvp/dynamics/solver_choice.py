@@ -98,12 +98,11 @@ def _leg_error(coarse: Model, fine: Model, values: np.ndarray, leg: int) -> floa
             if isinstance(state.noise, float):
                 scales[row] += state.noise * coarse.schedule.kick[leg]
         for row, observation in enumerate(problem.observations, start=coarse.size):
-            if observation.family in ("poisson", "negative_binomial"):
-                scales[row] = np.sqrt(np.abs(high[row]) + 1)
-            elif isinstance(sd := observation.sd, Range):
-                scales[row] = np.sqrt(max(sd.low, 1e-4 * sd.high) * sd.high)
-            else:
-                scales[row] = sd
+            sd = observation.sd
+            if isinstance(sd, Range):
+                sd = np.sqrt(max(sd.low, 1e-4 * sd.high) * sd.high)
+            shape = coarse.schedule.shapes.max(initial=0)  # the most trials ask the most
+            scales[row] = observation.law.grain(high[row], sd or 0.0, shape)
             if not np.isfinite(high[row]):
                 misses[row] = scales[row] = high[row] = 0.0
         ratios = misses / (TOLERANCE * scales + 1e-7 * np.abs(high) + 1e-300)[:, None]

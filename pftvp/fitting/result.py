@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 from pandas.api.internals import create_dataframe_from_blocks
 
-from pftvp.checks.residuals import forecast_of_readings
 from pftvp.data.record import Record
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
@@ -87,9 +86,10 @@ class Result:
         """Each reading beside its forecast from the rows before it."""
         predicted, parts = self.track.predicted, []
         for k, observation in enumerate(self.problem.observations):
-            rows, values = self.schedule.readings_of(k)
+            rows, places = self.schedule.places_of(k)
+            values, shapes = self.schedule.readings[places], self.schedule.shapes[places]
             own = np.full((len(rows), 3), np.nan) if predicted is None else predicted[rows, k]
-            mean, sd = forecast_of_readings(observation, own)
+            mean, sd = observation.law.forecast(own[:, 0], own[:, 1], own[:, 2], shapes)
             time = self.record.axis.to_time(self.schedule.times[rows])
             columns = {"observation": observation.name, "value": values, "mean": mean, "sd": sd}
             parts.append(pd.DataFrame({"time": time} | columns))

@@ -24,9 +24,11 @@ from pftvp.dynamics.solver_choice import choose_solver, is_open, solver_error
 from pftvp.errors import FitError, PftvpWarning, SettingsError, TimeLimitError
 from pftvp.fitting.result import Result
 from pftvp.fitting.saved_filter import SavedFilter
+from pftvp.io.memory import explaining_memory
 from pftvp.methods.base import Method, Task, Track
 from pftvp.methods.registry import make_method, method_class, setting_names
-from pftvp.numerics.compiler.jit import CompileClock
+from pftvp.numerics.compiler.clock import CompileClock
+from pftvp.numerics.compiler.threads import claim_threads
 from pftvp.problem import Problem, load_problem
 from pftvp.problem.definition import OVERRIDES, SECTION_OF
 from pftvp.problem.schema import Range
@@ -39,6 +41,7 @@ Progress = Callable[[int, int], None]
 _COMMON_SETTINGS = {"shared_drift": False, "discount": 0.96, "resampling": None}
 
 
+@explaining_memory()
 def fit(
     problem: ProblemSource,
     data: DataSource,
@@ -68,6 +71,7 @@ def fit(
     return _run(loaded, read_record(data, loaded.columns, loaded.time, loaded.data), request)
 
 
+@explaining_memory()
 def resume(
     state: str | PathLike[str] | Result,
     data: DataSource,
@@ -183,7 +187,7 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
     particles = (
         int(request.particles or method.default_particles) if method.default_particles else 0
     )
-    with CompileClock().running() as compiling:
+    with claim_threads(int(request.threads)) as threads, CompileClock().running() as compiling:
         began = time.perf_counter()
 
         def elapsed() -> float:
@@ -197,7 +201,7 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
 
         task = Task(
             with_ranges(stated, schedule).anonymous(), schedule, particles, int(request.seed),
-            bool(request.smooth), bool(request.quantiles), int(request.threads),
+            bool(request.smooth), bool(request.quantiles), threads,
             monitor if request.time_limit or request.progress else None,
             saved.checkpoint if saved and goes_on else None,
         )  # fmt: skip

@@ -13,7 +13,7 @@ from pftvp import __version__
 from pftvp.data.record import Record, TimeAxis
 from pftvp.errors import DataError
 from pftvp.io.files import atomic_path
-from pftvp.methods.base import MAX_BYTES
+from pftvp.io.memory import MAX_BYTES
 from pftvp.problem import Problem
 from pftvp.problem.loading import build_problem
 

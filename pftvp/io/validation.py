@@ -1,17 +1,19 @@
 """Turn pydantic's list of complaints into the one message that helps most."""
 
+import re
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from types import UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from pftvp.errors import PftvpError, suggest
 
 Model = TypeVar("Model", bound=BaseModel)
 
+_NUMBER = re.compile(r"\s*[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?\s*")
 _UNKNOWN_KEY = ("extra_forbidden", "invalid_key")
 _EXPECTED = {
     "float": "a number",
@@ -31,6 +33,29 @@ class Section(BaseModel):
     """A mapping in a user's file: unknown keys and non-finite numbers are errors."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Column(Section):
+    """A value that each row of the data gives for itself."""
+
+    column: str
+
+
+def unquoted(raw: Any) -> Any:
+    """A number in quotes is that number."""
+    if not (isinstance(raw, str) and _NUMBER.fullmatch(raw)):
+        return raw
+    return int(raw) if raw.strip().lstrip("+-").isdigit() and len(raw) < 100 else float(raw)
+
+
+def _number_like(raw: Any) -> Any:
+    if isinstance(raw, bool):
+        raise ValueError(f"should be a number, not {str(raw).lower()}.")
+    return unquoted(raw)
+
+
+NumberLike = BeforeValidator(_number_like)
+Positive = Annotated[float, Field(gt=0, strict=True), NumberLike]
 
 
 @dataclass(frozen=True)

@@ -10,13 +10,14 @@ from typing import ClassVar
 
 import numpy as np
 
+from pftvp.dynamics.likelihood import SD
 from pftvp.dynamics.model import Model
+from pftvp.families.calling import condition_on
 from pftvp.methods.base import Method, Task, Track
 from pftvp.methods.particles.cloud import CloudFilter
 from pftvp.methods.particles.walks import Walk, keep_in_bounds
 from pftvp.numerics.designs import spread_points
 from pftvp.numerics.ensembles import ON_LOG_SCALE, shift
-from pftvp.numerics.families import condition_on
 
 _ENSEMBLES_PER_DRIFT = 12
 _FEWEST_MEMBERS = 80
@@ -49,10 +50,9 @@ class EnsembleFilter(CloudFilter):
         self.cloud.values[walk.drifts] = grid[:, np.arange(size) // self._members % self._groups]
         self.cloud.weights.log[self._used :] = -np.inf
         self.cloud.weights.update()
-        self._forms = np.array([(v.log, *v.bounds) for v in task.problem.variables], dtype=float)
         # The cloud is reflected at its bounds, not clipped.
         self._open_forms = np.tile([0, -np.inf, np.inf], (model.rows, 1))
-        self._open_forms[model.variable_rows, ON_LOG_SCALE] = self._forms[:, ON_LOG_SCALE]
+        self._open_forms[model.variable_rows, ON_LOG_SCALE] = model.forms[:, ON_LOG_SCALE]
         self._forecast_forms = np.tile([0, -np.inf, np.inf], (len(model.kinds), 1))
 
     def step(self, leg: int) -> tuple[float, ...]:
@@ -61,8 +61,8 @@ class EnsembleFilter(CloudFilter):
         self.model.advance(values, health, leg)
         self.walk.move(values, leg)
         expected = self.model.expect(values, leg)
-        readings = self.schedule.leg_readings[leg]
-        sound = np.isfinite(expected[[k for k, _ in readings]]).all(axis=0) & (health == 0)
+        readings = self.schedule.leg_updates[leg]
+        sound = np.isfinite(expected[[k for k, _, _ in readings]]).all(axis=0) & (health == 0)
         before = weights.log_mean
         failed = self._replace_failures(sound, expected, leg)
         if readings:
@@ -90,24 +90,24 @@ class EnsembleFilter(CloudFilter):
         return failed
 
     def _assimilate(
-        self, expected: np.ndarray, readings: list[tuple[int, float]], leg: int
+        self, expected: np.ndarray, readings: list[tuple[int, float, float]], leg: int
     ) -> None:
         weights, forecasts = self.cloud.weights, self._split(expected)
         self._predict(forecasts, leg)
         deviations, moves = np.empty((2, len(readings), self._groups, self._members))
         outcome = np.empty((3, self._groups))
-        for k, (observation, reading) in enumerate(readings):
-            family, sd, df = self.model.kinds[observation]
+        for k, (observation, reading, shape) in enumerate(readings):
             mean = forecasts[observation].sum(axis=1) / self._members
             apart = forecasts[observation] - mean[:, None]
             deviations[k] = apart / (self._members - 1)
             variance = np.vecdot(apart, deviations[k])
-            sds = np.full(self._groups, sd)
-            condition_on(reading, int(family), df, mean, variance, sds, outcome)
-            density, pull, shrink = outcome[:, :, None]
+            sds = np.full(self._groups, self.model.kinds[observation, SD])
+            update = self.model.updates[observation]
+            condition_on(update, reading, shape, sds, mean, variance, outcome)
+            density, gradient, curvature = outcome[:, :, None]
             # Times a variable's covariance with the forecast, this is the move of each member.
-            kept = np.sqrt(np.maximum(1 - variance[:, None] * shrink, 0.0))
-            moves[k] = pull - shrink / (1 + kept) * apart
+            kept = np.sqrt(np.maximum(1 - variance[:, None] * curvature, 0.0))
+            moves[k] = gradient - curvature / (1 + kept) * apart
             shift(expected, self._forecast_forms, deviations[k : k + 1], moves[k : k + 1])
             self._split(weights.log)[:] += density
 
@@ -118,7 +118,7 @@ class EnsembleFilter(CloudFilter):
         if self.smoother:
             self.require_survivors(weights.update(), leg)
             self.tell_smoother()
-            self.smoother.revise(lambda past: shift(past, self._forms, deviations, moves))
+            self.smoother.revise(lambda past: shift(past, self.model.forms, deviations, moves))
 
     def _predict(self, forecasts: np.ndarray, leg: int) -> None:
         shares = self._split(self.cloud.weights.normalised()).sum(axis=1)

@@ -13,7 +13,8 @@ import numpy as np
 from pftvp.dynamics.model import Model, with_one_step_solver
 from pftvp.dynamics.scales import variable_scales
 from pftvp.errors import FitError
-from pftvp.methods.base import Method, Summary, Task, Track, check_memory
+from pftvp.io.memory import check_memory
+from pftvp.methods.base import Method, Summary, Task, Track
 from pftvp.problem import Problem
 from pftvp.problem.schema import Range
 
@@ -100,10 +101,7 @@ class _Fit:
         counts = (schedule.index[:, :, 2] - schedule.index[:, :, 1]).ravel()
         cells = np.repeat(np.arange(len(counts)), counts)
         self.legs, self.sensors = np.divmod(cells, len(self.observations))
-        self.families = np.array([o.family for o in self.observations])[self.sensors]
-        self.readings = np.where(
-            self.families == "lognormal", np.log(schedule.readings), schedule.readings
-        )
+        self.readings, self.shapes = schedule.scaled, schedule.shapes
         self.limits = np.array(
             [o.sd if isinstance(o.sd, Range) else (o.sd, o.sd) for o in self.observations], float
         )
@@ -164,14 +162,13 @@ class _Fit:
 
     def _precisions(self, expected: np.ndarray, used: slice) -> np.ndarray:
         """The weights of iteratively reweighted least squares."""
-        families, sensors = self.families[used], self.sensors[used]
-        variance = self.sd[sensors] ** 2
-        df = self.curves.model.kinds[sensors, 2]
-        robust = (df * variance + (self.readings[used] - expected) ** 2) / (df + 1)
-        level = np.maximum(expected, 0.1 * self.readings[used] + 0.01)
-        is_count = (families == "poisson") | (families == "negative_binomial")
-        plain = np.where(is_count, level + variance * level**2, variance)
-        return 1 / np.where(families == "student_t", robust, plain)
+        sensors, variance = self.sensors[used], np.empty(len(expected))
+        for k, law in enumerate(self.curves.model.laws):
+            own = np.flatnonzero(sensors == k)
+            variance[own] = law.working_variance(
+                expected[own], self.readings[own], self.sd[sensors[own]], self.shapes[own]
+            )
+        return 1 / variance
 
     def _improve(self, legs: int, tune: bool) -> float:
         """One Gauss-Newton step on the first legs. Returns how much changed, as a chi-square."""

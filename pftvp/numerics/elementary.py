@@ -7,6 +7,7 @@ from numba import uint64
 from pftvp.numerics.compiler.intrinsics import bits_of, from_bits, multiply_add, polynomial
 from pftvp.numerics.compiler.jit import inline
 
+HALF_LOG_TAU = 0.5 * math.log(2 * math.pi)
 # ln 2 in two parts, the first short enough that its product with an exponent is exact.
 _LN2_HIGH = math.ldexp(round(math.ldexp(math.log(2), 32)), -32)
 _LN2_LOW = -4.2009150726810846e-11
@@ -58,3 +59,11 @@ def minimum(a: float, b: float) -> float:
 def maximum(a: float, b: float) -> float:
     """NaN if either is."""
     return a if (a > b) | (a != a) else b
+
+
+@inline
+def log_rising(size: float, count: float) -> float:
+    """log Γ(size + count) - log Γ(size) - count·log(size), safe for a huge size."""
+    if size > 1e6:
+        return (size + count - 0.5) * math.log1p(count / size) - count
+    return math.lgamma(size + count) - math.lgamma(size) - count * math.log(size)

@@ -7,10 +7,11 @@ from typing import Any, ClassVar, get_args
 import numpy as np
 
 from pftvp.errors import SettingsError, suggest
+from pftvp.families import FAMILIES, Family
 from pftvp.problem.graph import Node, substitute
 from pftvp.problem.options import DataOptions, TimeOptions
 from pftvp.problem.priors import Prior
-from pftvp.problem.schema import Family, Level, NoisePer, Outliers, Range, SolverName, read_level
+from pftvp.problem.schema import Level, NoisePer, Outliers, Range, SolverName, read_level
 
 OVERRIDES = ("drift", "noise", "sd", "noise_per", "solver", "step")
 # The section of the problem in which each kind of noise level stands.
@@ -51,10 +52,20 @@ class Observation:
     column: str
     mean: Node
     span: float | None
-    family: Family
+    family: str
     sd: Level
-    df: float
+    # The family's known number, or the column that holds one for each reading.
+    shape: float | str
     variable: str | None
+
+    @property
+    def law(self) -> Family:
+        return FAMILIES[self.family]
+
+    @property
+    def df(self) -> float | str:
+        """The shape of a `student_t`."""
+        return self.shape
 
 
 @dataclass(frozen=True)
@@ -89,6 +100,7 @@ class Problem:
     def columns(self) -> list[str]:
         """The data columns that the problem reads, time aside."""
         observed = [observation.column for observation in self.observations]
+        observed += [o.shape for o in self.observations if isinstance(o.shape, str)]
         return list(dict.fromkeys(observed + [measured.column for measured in self.inputs]))
 
     @property
@@ -143,17 +155,13 @@ class Problem:
             )
         levels = {name: read_level(level) for name, level in given.items()}
         if kind == "sd":
-            levels = {o.name: levels[o.name] for o in items if o.name in levels and _has_sd(o)}
+            levels = {o.name: levels[o.name] for o in items if o.name in levels and o.law.has_sd}
             if 0 in levels.values():
                 raise ValueError("an observation's sd must be above 0.")
         return tuple(
             replace(item, **{kind: levels[item.name]}) if item.name in levels else item
             for item in items
         )
-
-
-def _has_sd(observation: Observation) -> bool:
-    return observation.family != "poisson"
 
 
 def _checked(key: str, value: Any) -> Any:

@@ -15,11 +15,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from pftvp.errors import ProblemError, suggest
+from pftvp.families import FAMILIES
 from pftvp.io.documents import read_yaml, validate
+from pftvp.io.validation import unquoted
 from pftvp.problem import schema
 from pftvp.problem.definition import MeasuredInput, Observation, Parameter, Problem, State, Truth
 from pftvp.problem.expressions import BUILT_IN, parse
-from pftvp.problem.graph import Node, in_order, symbol, symbols_in
+from pftvp.problem.graph import Node, evaluator, in_order, symbol, symbols_in
 from pftvp.problem.indexing import expand, is_name
 from pftvp.problem.priors import Prior
 from pftvp.problem.schema import Level, ProblemFile, Range
@@ -170,14 +172,13 @@ class _Builder:
             raise ValueError("give either `mean` or `total`.")
         if (entry.total is None) != (entry.over is None):
             raise ValueError("`total` and `over` (the span of time it covers) go together.")
-        if entry.df is not None and entry.family != "student_t":
-            raise ValueError("`df` belongs to `family: student_t`.")
-        sd = _observation_sd(entry)
+        sd, shape = _spread(entry)
         self._at("mean" if entry.total is None else "total")
         mean = parse(text, scope)
-        direct = mean.value if entry.over is None and mean.value in variables else None
+        is_direct = entry.over is None and FAMILIES[entry.family].reads_the_mean
+        direct = mean.value if is_direct and mean.value in variables else None
         return Observation(
-            name, entry.column or name, mean, entry.over, entry.family, sd, entry.df or 4.0, direct
+            name, entry.column or name, mean, entry.over, entry.family, sd, shape, direct
         )
 
     def _check_whole(self, problem: Problem) -> None:
@@ -193,6 +194,9 @@ class _Builder:
         graph = in_order([s.rate for s in problem.states] + [o.mean for o in problem.observations])
         if len(graph) > MAX_OPERATIONS:
             raise ValueError(f"the model has more than {MAX_OPERATIONS:,} operations. Simplify it.")
+        for observation in problem.observations:
+            self.place = f"observations.{observation.name}"
+            _check_ceiling(problem, observation)
 
     def _truth(self, entry: schema.TruthEntry, problem: Problem) -> Truth:
         initial = {
@@ -231,7 +235,7 @@ class _Builder:
             raise ValueError(f"give a value for {', '.join(missing[:5])}.")
 
     def _times(self, raw: Any) -> np.ndarray:
-        if isinstance(raw, list) and raw and all(isinstance(t, Real) for t in raw):
+        if isinstance(raw, list) and raw and all(isinstance(unquoted(t), Real) for t in raw):
             times = np.unique(np.array(raw, dtype=float))
             if np.isfinite(times).all():
                 return times
@@ -260,15 +264,28 @@ def _within(prior: Prior, bounds: Range) -> Prior:
     return prior
 
 
-def _observation_sd(entry: schema.ObservationEntry) -> Level:
-    if entry.dispersion is not None:
-        if entry.family != "negative_binomial" or entry.sd is not None:
-            raise ValueError("`dispersion` belongs to `family: negative_binomial`, in place of sd.")
-        return entry.dispersion**-0.5
-    if entry.family == "poisson":
-        if entry.sd is not None:
-            raise ValueError("poisson has no `sd`. For wider counts use negative_binomial.")
-        return 0.0
+def _spread(entry: schema.ObservationEntry) -> tuple[Level, float | str]:
+    family = FAMILIES[entry.family]
+    for key in entry.family_keys.keys() - family.keys.keys():
+        owners = " or ".join(name for name, other in FAMILIES.items() if key in other.keys)
+        raise ValueError(f"`{key}` belongs to `family: {owners}`.")
+    sd, shape = family.settle(entry.sd, entry.family_keys)
     if entry.sd == 0:
         raise ValueError("`sd` must be above 0. Leave it out to learn it.")
-    return entry.sd
+    return sd, shape
+
+
+def _check_ceiling(problem: Problem, observation: Observation) -> None:
+    """Refuse a mean that the priors put beyond its family's reach, such as a count for a chance."""
+    ceiling = observation.law.mean_range[1]
+    priors = {variable.name: variable.prior for variable in problem.variables}
+    if ceiling < math.inf and (names := symbols_in(observation.mean)) <= priors.keys():
+        rng = np.random.default_rng(0)
+        [means] = evaluator([observation.mean])(
+            {n: priors[n].sample(rng, 200) for n in sorted(names)}
+        )
+        if (median := np.median(means) * (observation.span or 1.0)) > ceiling:
+            raise ValueError(
+                f"{observation.family} takes a chance, of at most {ceiling:g}, and the priors put "
+                f"this near {median:.3g}. Divide a count by its total."
+            )

@@ -4,14 +4,14 @@ import math
 from numbers import Real
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field, PlainValidator
+from pydantic import Field, PlainValidator, create_model
 
 from pftvp.errors import suggest
-from pftvp.io.validation import Section
+from pftvp.families import FAMILIES
+from pftvp.io.validation import Column, NumberLike, Positive, Section, unquoted
 from pftvp.problem.options import DataOptions, TimeOptions
 from pftvp.problem.priors import Prior
 
-Family = Literal["normal", "lognormal", "student_t", "poisson", "negative_binomial"]
 NoisePer = Literal["time", "observation", "step"]
 SolverName = Literal["auto", "bdf1", "bdf2", "bdf3", "ab2", "am2", "rk4", "sdirk3"]
 
@@ -26,6 +26,7 @@ Level = float | Range | None
 
 
 def _number(raw: Any) -> float:
+    raw = unquoted(raw)
     if isinstance(raw, bool) or not isinstance(raw, Real) or not abs(raw) < 1e150:  # type: ignore[operator]
         raise ValueError(f"expected a finite number, with a decimal point, not {str(raw)[:40]!r}.")
     return float(raw)
@@ -38,6 +39,7 @@ def _pair(raw: Any, form: str) -> tuple[Any, Any]:
 
 
 def read_level(raw: Any) -> Level:
+    raw = unquoted(raw)
     if raw is None or (isinstance(raw, str) and raw == "auto"):
         return None
     if isinstance(raw, Real):
@@ -52,7 +54,7 @@ def read_level(raw: Any) -> Level:
 
 def _prior(raw: Any) -> Prior:
     forms = {"uniform": "[low, high]", "normal": "[mean, sd]", "lognormal": "[median, sd of log]"}
-    if isinstance(raw, Real):
+    if isinstance(unquoted(raw), Real):
         return Prior("uniform", _number(raw), _number(raw))
     if not isinstance(raw, dict) or len(raw) != 1:
         spellings = ", ".join(f"{{{kind}: {form}}}" for kind, form in forms.items())
@@ -88,13 +90,11 @@ def _expression(raw: Any) -> str | float:
 
 Expression = Annotated[str | float, PlainValidator(_expression)]
 Number = Annotated[float, PlainValidator(_number)]
-Positive = Annotated[float, Field(gt=0, strict=True)]
-Share = Annotated[float, Field(ge=0, lt=1, strict=True)]
+Share = Annotated[float, Field(ge=0, lt=1, strict=True), NumberLike]
 LevelField = Annotated[Level, PlainValidator(read_level)]
 
 
-class InputEntry(Section):
-    column: str
+class InputEntry(Column):
     hold: bool = False
 
 
@@ -113,15 +113,23 @@ class ParameterEntry(VariableEntry):
     walk: Literal["linear", "log"] = "linear"
 
 
-class ObservationEntry(Section):
+_FAMILY_KEYS: dict[str, Any] = {
+    key: (kind | None, None) for family in FAMILIES.values() for key, kind in family.keys.items()
+}
+
+
+class ObservationEntry(create_model("FamilyKeys", __base__=Section, **_FAMILY_KEYS)):  # type: ignore[misc]
     column: str | None = None
     mean: Expression | None = None
     total: Expression | None = None
     over: Positive | None = None
-    family: Family = "normal"
+    family: Literal[*FAMILIES] = "normal"  # type: ignore[valid-type]
     sd: LevelField = None
-    df: Positive | None = None
-    dispersion: Positive | None = None
+
+    @property
+    def family_keys(self) -> dict[str, Any]:
+        """Those that are given."""
+        return {key: value for key in _FAMILY_KEYS if (value := getattr(self, key)) is not None}
 
 
 class Solver(Section):
@@ -152,7 +160,7 @@ class TruthEntry(Section):
 
 
 class ProblemFile(Section):
-    version: Literal[1] = 1
+    version: Annotated[Literal[1], NumberLike] = 1
     description: str = ""
     time: TimeOptions = Field(default_factory=TimeOptions)
     data: DataOptions = Field(default_factory=DataOptions)

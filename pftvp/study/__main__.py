@@ -10,6 +10,7 @@ from pathlib import Path
 
 from pftvp.errors import DamagedFileError, PftvpError
 from pftvp.io.files import atomic_path, scratch_folder, write_text
+from pftvp.io.memory import explaining_memory
 from pftvp.io.process import spare_the_collector
 from pftvp.study.store.fingerprint import check_unchanged
 from pftvp.study.store.jobs import JobList
@@ -114,7 +115,8 @@ def main(name: str, output: str, *more: str) -> int:
     spare_the_collector()
     started = time.perf_counter()
     try:
-        JOBS[name.partition("/")[0]](name, Path(output), *more)  # type: ignore[operator]
+        with explaining_memory():
+            JOBS[name.partition("/")[0]](name, Path(output), *more)  # type: ignore[operator]
     except PftvpError as error:
         if isinstance(error, DamagedFileError):
             # Planning reads too little to notice. A job reads only the study's own files.

@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 import tracemalloc
 import warnings
 from dataclasses import dataclass
@@ -102,19 +100,6 @@ def test_estimates_are_an_ordinary_frame():
     first.columns.name, first.loc[0, "variable"], first.loc[0, "time"] = "edited", "edited", -1
     pd.testing.assert_frame_equal(second, fit(linear(), DATA, "bootstrap", 50).estimates)
     assert second.columns.name is None
-
-
-def compare_threads():
-    for method in ("bootstrap", "pf-tvp-plus"):
-        one, two = (fit(FILTERS[method], DATA[:10], method, 20_001, threads=n) for n in (1, 2))
-        pd.testing.assert_frame_equal(one.estimates, two.estimates, check_exact=True)
-        pd.testing.assert_frame_equal(one.diagnostics, two.diagnostics, check_exact=True)
-
-
-def test_threads_change_no_number():
-    # A process of its own, since another test may have limited Numba's threads.
-    code = "from tests.fitting.test_fitting import compare_threads; compare_threads()"
-    subprocess.run([sys.executable, "-c", code], cwd=SCENARIOS.parents[1], check=True)
 
 
 @pytest.mark.parametrize("method", [*FILTERS, "spline"])

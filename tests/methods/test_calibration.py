@@ -10,6 +10,7 @@ FAMILIES = {
     "normal": ({"sd": 4}, lambda rng, m: rng.normal(m, 4)),
     "lognormal": ({"sd": 0.2}, lambda rng, m: rng.lognormal(np.log(m), 0.2)),
     "student_t": ({"sd": 3, "df": 4}, lambda rng, m: m + 3 * rng.standard_t(4, len(m))),
+    "binomial": ({"mean": "x/400", "trials": 300}, lambda rng, m: rng.binomial(300, m / 400)),
     "poisson": ({}, lambda rng, m: rng.poisson(m)),
     "negative_binomial": (
         {"dispersion": 20},

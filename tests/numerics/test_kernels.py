@@ -3,12 +3,11 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy import integrate, stats
+from scipy import stats
 
 from pftvp.numerics import (
     elementary,
     ensembles,
-    families,
     noise,
     random,
     weights,
@@ -178,39 +177,6 @@ def test_the_explained_share_is_that_of_weighted_least_squares():
     assert ensembles.whiten(rows[:4], roots, basis) == 2
     found = ensembles.most_explained(rows[4:], roots, basis[:2], np.empty(301))
     assert found == pytest.approx(exact)
-
-
-def test_densities_match_scipy():
-    add = callable_from_python(families.add_log_density)
-    means = np.array([0.5, 3.0, 40.0])
-    expected = {
-        "normal": stats.norm.logpdf(4, means, 0.5),
-        "lognormal": stats.lognorm.logpdf(4, 0.5, scale=np.exp(means)),
-        "student_t": stats.t.logpdf(4, 3, means, 0.5),
-        "poisson": stats.poisson.logpmf(4, means),
-        "negative_binomial": stats.nbinom.logpmf(4, 4, 4 / (4 + means)),
-    }
-    for family, code in families.CODES.items():
-        out = np.zeros(3)
-        add(4.0, means, np.array([code, 0.0 if family == "poisson" else 0.5, 3]), out)
-        assert out == pytest.approx(expected[family])
-
-
-@pytest.mark.parametrize("reading", [0.5, 4.0, 30.0])
-def test_a_student_update_matches_quadrature(reading):
-    def moment(power):
-        return integrate.quad(
-            lambda x: x**power * stats.norm.pdf(x) * stats.t.pdf(reading - x, 4), -9, 9
-        )[0]
-
-    out = np.empty((3, 1))
-    families.condition_on(
-        reading, families.STUDENT_T, 4.0, np.zeros(1), np.ones(1), np.ones(1), out
-    )
-    mean = moment(1) / moment(0)
-    assert out[:, 0] == pytest.approx(
-        [np.log(moment(0)), mean, 1 - moment(2) / moment(0) + mean**2], abs=0.05
-    )
 
 
 def test_the_cache_avoids_a_home_it_cannot_write_and_differs_by_processor(tmp_path, monkeypatch):

@@ -6,7 +6,8 @@ import pytest
 from numba.core.codegen import get_host_cpu_features
 
 from pftvp.dynamics import likelihood
-from pftvp.numerics import families, random, summaries, weights
+from pftvp.families import FAMILIES
+from pftvp.numerics import random, summaries, weights
 from pftvp.numerics.compiler.blocks import ROUTINE
 from pftvp.numerics.compiler.pipeline import Compiler
 from pftvp.numerics.solvers import runge_kutta
@@ -31,7 +32,10 @@ def assembly_of(function, *arguments):
         (random.fill_normals, (ROW, 1, 1, 1), "sqrtpd"),
         (weights._add_and_find_peak, (ROW, ROW, 1.0), "maxpd"),
         (weights._exponentiate, (ROW, 1.0, ROW), "mulpd"),
-        (families.add_log_density, (1.0, ROW, ROW, ROW), "divpd"),
+        *(
+            (family.density, (1.0, 4.0, 1.0, ROW, ROW), "mulpd" if family.is_gaussian else "divpd")
+            for family in FAMILIES.values()
+        ),
         (likelihood._tally, (ROW, ROW, 1.0, ROW, ROW), "mulpd"),
         (summaries._chunk_moments, (ROW, ROW, ROW), "maxpd"),
         (runge_kutta.rk4_step, (System(*[ROW] * 9), 1), "mulpd"),

@@ -151,3 +151,27 @@ def test_relative_noise_is_a_share_of_the_states_own_sd():
     assert np.std(simulation.data.y - simulation.truth.x) == pytest.approx(
         0.2 * simulation.truth.x.std(), rel=0.12
     )
+
+
+def test_numbers_in_quotes_are_numbers():
+    def document(n):
+        return {
+            "version": n(1),
+            "time": {"start": n(0)},
+            "states": {"x": {"rate": n(1), "prior": n(2), "noise": [n(0.1), n(1e-0)]}},
+            "parameters": {"k": {"prior": {"normal": [n(-1), n(2)]}, "bounds": [n(-5), None]}},
+            "observations": {
+                "y": {"total": "x", "over": n(1), "family": "student_t", "df": n(3), "sd": n(0.5)},
+                "z": {"mean": "x/9", "family": "binomial", "trials": n(20)},
+            },
+            "solver": {"step": n(1e-3)},
+            "truth": {
+                "parameters": {"k": n(1)},
+                "times": [n(1), n(2)],
+                "outliers": {"share": n(0.1), "size": n(3)},
+            },
+        }
+
+    plain, quoted = (pftvp.load_problem(document(spell)) for spell in (lambda number: number, str))
+    assert quoted.anonymous() == plain.anonymous()
+    assert pftvp.simulate(quoted).data.equals(pftvp.simulate(plain).data)

@@ -5,17 +5,17 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pftvp.io.memory import check_memory
 from pftvp.methods.adaptive.gaussian import hypotheses, linearise, motion, update
 from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
-from pftvp.methods.base import check_memory
 from pftvp.numerics.compiler.packs import WIDTH, by_member, to_packs, zeros
 
 # A mean and a covariance at which to linearise.
 Guide = tuple[np.ndarray, np.ndarray]
 
 
-class Line:
-    """A function of some rows of the state, made linear for each member."""
+class Linearisation:
+    """A function of some rows of the state, statistically linearised for each member."""
 
     def __init__(self, blocks: int, rows: np.ndarray, outputs: int, height: int) -> None:
         self.rows, self.outputs = rows, outputs
@@ -35,8 +35,8 @@ class Bank:
         model, problem = self.model, members.problem
         blocks, count, size, _ = self.mean.shape
         observed, sensors = model.equations.observed_rows, len(model.kinds)
-        self.motion = Line(blocks, np.arange(size), model.size, size)
-        self.sight = Line(blocks, observed, sensors, sensors)
+        self.motion = Linearisation(blocks, np.arange(size), model.size, size)
+        self.sight = Linearisation(blocks, observed, sensors, sensors)
         self._inputs = np.arange(model.inputs)
         self._solved = _Points(model.rows, blocks, model.inputs)
         self._seen = _Points(model.inputs, blocks, len(observed))
@@ -55,10 +55,17 @@ class Bank:
         self._floors[free] = 1e-6 * members.scales
         self._floors[slopes] = self._floors[free] / model.schedule.interval
         self._spans = _spans(size, model.size, free, slopes)
-        self._sd_ranges = np.array([limits_of(o.sd) for o in problem.observations])
+        self._sensors = np.array(
+            [
+                (address, law.is_continuous, law.on_log_scale, law.is_gaussian, *limits_of(o.sd))
+                for address, law, o in zip(
+                    model.updates, model.laws, problem.observations, strict=True
+                )
+            ]
+        )
         self._limits = _limits(members)
         self._before = np.empty_like(self.mean)
-        self.readings, self._lengths = model.schedule.leg_readings, model.schedule.lengths
+        self.readings, self._lengths = model.schedule.leg_updates, model.schedule.lengths
 
     @classmethod
     def start(cls, members: Members, beliefs: Beliefs, count: int) -> "Bank":
@@ -89,17 +96,16 @@ class Bank:
         self.predict(leg)
         if readings := self.readings[leg]:
             self.look(leg)
-            for observation, reading in readings:
-                self.assimilate(observation, reading)
+            for reading in readings:
+                self.assimilate(*reading)
         self.restrain()
 
     def predict(self, leg: int, guide: Guide | None = None) -> None:
         model, line, arrays, length = self.model, self.motion, self.arrays, self._lengths[leg]
-        for row in self.restarted(leg):
-            self.mean[:, :, row] = self.cov[:, :, row] = self.cov[:, :, :, row] = 0.0
+        model.resets.apply_to_gaussians(leg, self.mean, self.cov)
         self._focus(line, guide)
-        for row in self.restarted(leg) if guide else ():
-            line.centre[:, row] = line.spread[:, row] = line.spread[:, :, row] = 0.0
+        if guide:
+            model.resets.apply_to_gaussians(leg, line.centre, line.spread)
         if self.share.shape[1] > 1:
             hypotheses.branch(
                 self.mean, self.cov, self.share, line.centre, line.spread, arrays["jump_rate"],
@@ -122,11 +128,6 @@ class Bank:
         if len(self._limits):
             self._before[:] = self.mean
 
-    def restarted(self, leg: int) -> list[int]:
-        """The rows of the running totals that start afresh with a leg."""
-        states = len(self.model.problem.states)
-        return [states + slot for slot in self.model.schedule.openings.get(leg, ())]
-
     def look(self, leg: int, guide: Guide | None = None) -> None:
         """Make the observations linear."""
         self._focus(self.sight, guide)
@@ -134,19 +135,19 @@ class Bank:
         self.model.expect(points.flat, leg, self._expected.reshape(self.sight.outputs, -1))
         points.fit(self._expected, self.sight)
 
-    def assimilate(self, observation: int, reading: float) -> None:
+    def assimilate(self, observation: int, reading: float, shape: float) -> None:
         line = self.sight
         update.assimilate(
             self.mean, self.cov, self.share, self.log_weight, self.sd, line.rows, line.centre,
-            line.level, line.slope, line.scatter, self.model.kinds, self._sd_ranges, observation,
-            reading, self.gain, self.outcome, self._forecasts,
+            line.level, line.slope, line.scatter, self._sensors, observation, reading, shape,
+            self.gain, self.outcome, self._forecasts,
         )  # fmt: skip
 
     def restrain(self) -> None:
         if len(self._limits):
             update.restrain(self.mean, self.cov, self._before, self._limits)
 
-    def _focus(self, line: Line, guide: Guide | None) -> None:
+    def _focus(self, line: Linearisation, guide: Guide | None) -> None:
         mean, cov = guide or (self.mean, self.cov)
         hypotheses.collapse(mean, cov, self.share, line.rows, line.centre, line.spread)
 
@@ -159,11 +160,11 @@ class _Points:
         self.flat = self.values.reshape(rows, blocks * (2 * dimensions + 1) * WIDTH)
         self._factor = zeros(blocks, dimensions, dimensions)
 
-    def around(self, line: Line, rows: np.ndarray, floors: np.ndarray) -> "_Points":
+    def around(self, line: Linearisation, rows: np.ndarray, floors: np.ndarray) -> "_Points":
         linearise.place_points(line.centre, line.spread, rows, floors, self._factor, self.values)
         return self
 
-    def fit(self, images: np.ndarray, line: Line) -> None:
+    def fit(self, images: np.ndarray, line: Linearisation) -> None:
         linearise.fit_line(
             images, line.outputs, self._factor, line.level, line.slope, line.scatter, line.variance
         )

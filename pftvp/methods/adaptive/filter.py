@@ -11,7 +11,7 @@ from pftvp.methods.adaptive.gaussian.update import review
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.refinement import children, survivors
 from pftvp.methods.adaptive.reporting import Describer, LearnedLevels
-from pftvp.methods.adaptive.smoother import smooth
+from pftvp.methods.adaptive.smoother import count_blocks, smooth
 from pftvp.methods.base import Task, Track
 from pftvp.methods.base.sequential import Filter
 from pftvp.numerics.compiler.packs import WIDTH, by_member, to_packs
@@ -28,6 +28,7 @@ class BankFilter(Filter):
     diagnostics = ("ess", "log_likelihood", "failed", "jump_probability")
 
     def __init__(self, task: Task, members: Members) -> None:
+        self._smoothed_blocks = count_blocks(members) if task.smooth else 0
         wanted = min(task.particles, MAX_MEMBERS) if members.dimensions else 1
         self.size = math.ceil(wanted / (2 * WIDTH)) * 2 * WIDTH
         self.members, self._levels = members, LearnedLevels(members, self.size, task.quantiles)
@@ -105,4 +106,4 @@ class BankFilter(Filter):
             drifts = by_member(self.bank.arrays["traits"])[:, :, DRIFT].T
             track.drift_sample = dict(zip(names, drifts, strict=True), weight=weights)
         if self.task.smooth:
-            smooth(self.task, self.bank, self.points, weights, track)
+            smooth(self.task, self.bank, self.points, weights, self._smoothed_blocks, track)

@@ -1,8 +1,4 @@
-"""The prior over a bank's members. A member is a point of the unit cube, drawn uniformly.
-
-Sizes are relative to each parameter's scale and times to the usual interval, so units do not
-matter. The numbers here were chosen on seeds from 1001 up, which the study does not report.
-"""
+"""A member of the bank is a point of the unit cube. Here it becomes beliefs, by the prior."""
 
 import math
 from collections.abc import Callable
@@ -13,6 +9,7 @@ import numpy as np
 from pftvp.dynamics.model import Model
 from pftvp.dynamics.scales import usual_kick, variable_scales
 from pftvp.methods.adaptive.gaussian import motion, update
+from pftvp.methods.adaptive.prior import PRIOR, Trait
 from pftvp.methods.base import Task
 from pftvp.problem.confounding import confounded
 from pftvp.problem.definition import Parameter
@@ -20,9 +17,6 @@ from pftvp.problem.indexing import family_of
 from pftvp.problem.schema import Level, Range
 
 HYPOTHESES = 5
-# A member corrects its own frequency and its own sd, starting this unsure of their logarithms.
-_FREQUENCY_DOUBT = 0.15
-_SD_DOUBT = 0.7
 
 # The members' coordinates along the axis of a given name.
 Axis = Callable[[str], np.ndarray]
@@ -81,12 +75,12 @@ class Members:
                 row = model.inputs - free + k
                 slope = self._slope_traits(own, parameter.name, scale, axis)
                 variance[:, row] = variance[:, row + free] = slope**2
-                variance[:, row + 2 * free] = _FREQUENCY_DOUBT**2
+                variance[:, row + 2 * free] = PRIOR.frequency_doubt**2
         rate = np.zeros(count)
         if self.hypotheses > 1:
             # Larger jumps are rarer.
             largest = (traits[:, :, motion.JUMP] / self.scales).max(axis=1)
-            rate = _between(axis("jump rate"), 1e-4, 0.03) / np.maximum(largest / 2, 1) ** 2
+            rate = _drawn(axis("jump rate"), PRIOR.jump_rate) / np.maximum(largest / 2, 1) ** 2
         noise, sd = self._state_noise(axis, count), self._observation_noise(axis, count)
         return Beliefs(mean, variance, traits, noise, sd, rate / self._interval)
 
@@ -94,32 +88,32 @@ class Members:
         self, own: np.ndarray, parameter: Parameter, scale: float, axis: Axis
     ) -> None:
         name, (low, high) = parameter.name, limits_of(parameter.drift)
-        own[motion.WITHIN] = axis("within") < 0.5
+        own[motion.WITHIN] = axis("within") < PRIOR.change_within_leg
         if name in self._confounded:
             # The data cannot show that it stands still, so no member may assume it.
-            least = min(max(0.1 * scale / self._kick, low), high)
+            least = min(max(PRIOR.least_confounded_drift * scale / self._kick, low), high)
             own[motion.DRIFT] = _between(axis(f"drift {name}"), least, high)
         else:
-            wanders = _unless(axis(f"drift {name}"), 0.5 if self._slopes else 0.3)
+            drift = PRIOR.drift if self._slopes else PRIOR.drift_without_slopes
+            wanders = _unless(axis(f"drift {name}"), drift.absent)
             own[motion.DRIFT] = np.where(wanders < 0, low, _mostly_high(wanders, low, high))
         if self.hypotheses > 1:
-            sizes = (0.1, 0.5) if parameter.log else (0.5 * scale, 12 * scale)
-            own[motion.JUMP] = _between(axis(f"jump {name}"), *sizes)
+            jump, unit = (PRIOR.jump_of_log, 1.0) if parameter.log else (PRIOR.jump, scale)
+            own[motion.JUMP] = _between(axis(f"jump {name}"), jump.low * unit, jump.high * unit)
 
     def _slope_traits(self, own: np.ndarray, name: str, scale: float, axis: Axis) -> np.ndarray:
         """Fill in how the slope moves, and return its first sd."""
         interval = self._interval
-        slopes = _unless(axis(f"slope {name}"), 0.15)
-        slope = (slopes >= 0) * _mostly_high(slopes, 1e-3, 0.4) * scale / interval
-        bends = _unless(axis(f"slope drift {name}"), 0.5)
-        own[motion.SLOPE_DRIFT] = (bends >= 0) * slope * _between(bends, 0.01, 1) / interval**0.5
-        own[motion.FREQUENCY_DRIFT] = (bends >= 0) * 0.002 / interval**0.5
-        fades = _unless(axis(f"damping {name}"), 0.5)
-        own[motion.DAMPING] = (fades >= 0) * _between(fades, 0.01, 0.5) / interval
-        cycles = _unless(axis(f"period {name}"), 0.5)
-        own[motion.FREQUENCY] = (cycles >= 0) * 2 * math.pi / _between(cycles, 12, 200) / interval
+        slopes = _unless(axis(f"slope {name}"), PRIOR.slope.absent)
+        slope = (slopes >= 0) * _mostly_high(slopes, *PRIOR.slope[1:]) * scale / interval
+        bends = _drawn(axis(f"slope drift {name}"), PRIOR.slope_drift)
+        own[motion.SLOPE_DRIFT] = slope * bends / interval**0.5
+        own[motion.FREQUENCY_DRIFT] = (bends > 0) * PRIOR.frequency_drift / interval**0.5
+        own[motion.DAMPING] = _drawn(axis(f"damping {name}"), PRIOR.damping) / interval
+        period = _drawn(axis(f"period {name}"), PRIOR.period)
+        own[motion.FREQUENCY] = 2 * math.pi / np.where(period > 0, period, np.inf) / interval
         if self.hypotheses > 1:
-            own[motion.SLOPE_JUMP] = (axis(f"kink {name}") < 0.4) * slope
+            own[motion.SLOPE_JUMP] = (axis(f"kink {name}") < PRIOR.kink) * slope
         return slope
 
     def _state_noise(self, axis: Axis, count: int) -> np.ndarray:
@@ -131,14 +125,14 @@ class Members:
             noise[:, row] = low
             if low < high:
                 learned = _between(axis(f"noise {family_of(state.name)}"), low, high)
-                noise[:, row] = np.where(axis("quiet") < 0.5, low, learned)
+                noise[:, row] = np.where(axis("quiet") < PRIOR.quiet_states, low, learned)
         for row, parameter in zip(model.parameter_rows, problem.parameters, strict=True):
             noise[:, row] = 0.0 if isinstance(parameter.drift, Range) else parameter.drift
         return noise
 
     def _observation_noise(self, axis: Axis, count: int) -> np.ndarray:
         sd = np.zeros((count, len(self.problem.observations), 3))
-        sd[:, :, update.PRECISION] = _SD_DOUBT**-2
+        sd[:, :, update.PRECISION] = PRIOR.sd_doubt**-2
         for k, observation in enumerate(self.problem.observations):
             low, high = limits_of(observation.sd)
             sd[:, k, update.VALUE] = low
@@ -147,8 +141,7 @@ class Members:
                 sd[:, k, update.VALUE] = _between((1 + offset * np.abs(offset)) / 2, low, high)
             # Without wild readings, a single one would pass for a jump.
             if low < high or self.hypotheses > 1:
-                wild = _unless(axis(f"wild {k}"), 0.5)
-                sd[:, k, update.WILD] = (wild >= 0) * _between(wild, 0.002, 0.1)
+                sd[:, k, update.WILD] = _drawn(axis(f"wild {k}"), PRIOR.wild_share)
         return sd
 
 
@@ -166,6 +159,12 @@ def _unless(uniform: np.ndarray, chance: float) -> np.ndarray:
 
 def _between(uniform: np.ndarray, low: float, high: float) -> np.ndarray:
     return low * (high / low) ** uniform
+
+
+def _drawn(uniform: np.ndarray, trait: Trait) -> np.ndarray:
+    """Zero where the trait is absent."""
+    place = _unless(uniform, trait.absent)
+    return (place >= 0) * _between(place, trait.low, trait.high)
 
 
 def _mostly_high(uniform: np.ndarray, low: float, high: float) -> np.ndarray:

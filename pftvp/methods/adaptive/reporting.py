@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pftvp.dynamics.scales import learned_drifts
 from pftvp.methods.adaptive.bank import Bank
@@ -22,7 +23,7 @@ class Describer:
     """Writes the statistics of some rows, each with a form: (is a logarithm, low, high)."""
 
     def __init__(
-        self, rows: Sequence[int], forms: Sequence[tuple[float, ...]], components: int,
+        self, rows: Sequence[int], forms: ArrayLike, components: int,
         quantiles: bool,
     ) -> None:  # fmt: skip
         self._settings = np.array(rows, np.int64), np.array(forms, float).reshape(-1, 3), quantiles
@@ -30,8 +31,7 @@ class Describer:
 
     @classmethod
     def of_variables(cls, members: Members, components: int, quantiles: bool) -> "Describer":
-        forms = [(variable.log, *variable.bounds) for variable in members.problem.variables]
-        return cls(members.model.variable_rows, forms, components, quantiles)
+        return cls(members.model.variable_rows, members.model.forms, components, quantiles)
 
     def __call__(
         self, mean: np.ndarray, cov: np.ndarray, share: np.ndarray, weights: np.ndarray,
@@ -63,7 +63,7 @@ class LearnedLevels:
         self._mean, self._cov = zeros(blocks, 1, count), zeros(blocks, 1, count, count)
         self._share = zeros(blocks, 1) + 1.0
         self._first_sd = count - len(self._observations)
-        self._learns_alone = [o.family in ("normal", "lognormal") for o in problem.observations]
+        self._learns_alone = [law.is_gaussian for law in members.model.laws]
 
     def adopt(self, bank: Bank) -> None:
         levels = bank.arrays["traits"][:, :, DRIFT], bank.arrays["noise"][:, self._states]

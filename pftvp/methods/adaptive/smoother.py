@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pftvp.io.memory import check_memory
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian.backward import smooth_back
 from pftvp.methods.adaptive.gaussian.hypotheses import trace_jumps
@@ -9,21 +10,27 @@ from pftvp.methods.adaptive.gaussian.update import PRECISION
 from pftvp.methods.adaptive.members import Beliefs, Members
 from pftvp.methods.adaptive.refinement import draw_evenly
 from pftvp.methods.adaptive.reporting import Describer
-from pftvp.methods.base import STATISTICS, Summary, Task, Track, check_memory
+from pftvp.methods.base import STATISTICS, Summary, Task, Track
 from pftvp.numerics.compiler.packs import WIDTH, by_member, zeros
 
 DRAWS = 64
 _COMFORTABLE_NUMBERS = 2**25
 
 
-def smooth(task: Task, bank: Bank, points: np.ndarray, weights: np.ndarray, track: Track) -> None:
+def count_blocks(members: Members) -> int:
+    """How many blocks of draws to smooth. Raises if even one would not fit in memory."""
+    per_block = 3.0 * members.model.schedule.data_legs * (members.size + 1) ** 2 * WIDTH
+    most = DRAWS // WIDTH if members.dimensions else 1
+    blocks = int(np.clip(_COMFORTABLE_NUMBERS // per_block, 1, most))
+    check_memory(blocks * per_block, "rows to smooth")
+    return blocks
+
+
+def smooth(
+    task: Task, bank: Bank, points: np.ndarray, weights: np.ndarray, blocks: int, track: Track
+) -> None:
     members, schedule = bank.members, task.schedule
     legs, ends = schedule.data_legs, schedule.row_legs[: schedule.data_rows]
-    per_block = 3.0 * legs * (members.size + 1) ** 2 * WIDTH
-    blocks = int(
-        np.clip(_COMFORTABLE_NUMBERS // per_block, 1, DRAWS // WIDTH if members.dimensions else 1)
-    )
-    check_memory(blocks * per_block, "rows to smooth")
     rng = np.random.default_rng([task.seed, 2])
     drawn = draw_evenly(weights, blocks * WIDTH, rng)
     beliefs = members.beliefs(points[drawn])
@@ -81,12 +88,10 @@ def _smoothed(
         bank.jumping[:] = jumped[leg].reshape(blocks, WIDTH)
         bank.predict(leg, (guides[0][leg - 1], guides[1][leg - 1]) if guides and leg else None)
         transitions[leg] = bank.motion.slope
-        for row in bank.restarted(leg):
-            transitions[leg, :, :, row] = 0.0
         if readings := bank.readings[leg]:
             bank.look(leg, guides and (guides[0][leg], guides[1][leg]))
-        for observation, reading in readings:
-            bank.assimilate(observation, reading)
+        for observation, reading, shape in readings:
+            bank.assimilate(observation, reading, shape)
             reading_legs[done], slopes[done] = leg, bank.sight.slope[:, observation]
             gains[done], outcomes[done] = bank.gain[:, 0], bank.outcome[:, :, 0]
             done += 1

@@ -14,7 +14,6 @@ from pftvp.problem import Problem
 from pftvp.problem.definition import SECTION_OF
 
 STATISTICS = ("mean", "sd", "q025", "q16", "q50", "q84", "q975")
-MAX_BYTES = 8 * 2**30
 _WHO_LEARNS = {"drift": "pf-tvp-plus, enkf or adaptive", "noise": "adaptive", "sd": "adaptive"}
 
 
@@ -87,11 +86,3 @@ class Method(ABC):
 
     @abstractmethod
     def run(self, task: Task) -> Track: ...
-
-
-def check_memory(numbers: float, what: str = "particles") -> None:
-    if 8 * numbers > MAX_BYTES:
-        raise SettingsError(
-            f"{what}: this would need {8 * numbers / 2**30:,.0f} GB of memory, and the limit is "
-            f"{MAX_BYTES // 2**30} GB. Use fewer."
-        )

@@ -6,7 +6,8 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from pftvp.errors import FitError
-from pftvp.methods.base import STATISTICS, Summary, Task, Track, check_memory
+from pftvp.io.memory import check_memory
+from pftvp.methods.base import STATISTICS, Summary, Task, Track
 
 
 class Filter(ABC):

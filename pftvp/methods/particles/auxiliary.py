@@ -1,4 +1,11 @@
-"""The auxiliary particle filter behind the paper's three algorithms."""
+"""The auxiliary particle filter behind the paper's three algorithms.
+
+Particles are resampled by how well their noiseless predictors fit the next reading, and only then
+get their noise. The new weight is the ratio of the likelihoods after and before that noise.
+
+Andrea Arnold, "When Artificial Parameter Evolution Gets Real". The steps are numbered as in its
+PF-TVP+. PF-TVP lacks the steps 1, 7, 8 and 11, and the filter for states alone also step 9.
+"""
 
 import numpy as np
 
@@ -23,18 +30,25 @@ class AuxiliaryFilter(ParticleFilter):
             return 1.0, weights.ess, 0.0, self.failed
 
         self.refresh_constants(cloud, leg)
+        # Step 11 of the row before: the drifts' mean and covariance.
         walk.take_stock(cloud.values, weights.linear)
         evidence = -weights.log_mean
+        # Step 2: the predictors.
         predicted = self.advance(cloud, leg)
+        # Step 3: their fitness.
         fitness = self.log_likelihood(
             predicted, leg, predicted.values[self._fitness], self.predicted
         )
+        # Step 4: the auxiliary indices.
         ancestors = self.resample(weights.times(fitness), leg)
         evidence += weights.log_mean
-        # Solving again for the reshuffled particles would only give their predictors back.
+        # Step 5: reshuffle. Solving again, as step 6 begins, would only give the predictors back.
         moved = predicted.select(ancestors)
+        # Steps 1, 7 and 8: shrink the drifts and jitter them. No step between reads a drift.
         walk.renew(moved.values, leg)
+        # Steps 6 and 9: noise on the states and on the parameters.
         walk.move(moved.values, leg)
+        # Step 10: the new weights.
         self.log_likelihood(moved, leg, weights.log, self._second_reports)
         self.require_survivors(weights.over(moved.values[self._fitness]), leg)
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from pftvp.dynamics.likelihood import SD
 from pftvp.dynamics.model import Model
-from pftvp.methods.base import Task, Track, check_memory
+from pftvp.io.memory import check_memory
+from pftvp.methods.base import Task, Track
 from pftvp.methods.base.sequential import Filter
 from pftvp.methods.particles.lag_smoother import LagSmoother
 from pftvp.methods.particles.walks import Walk
@@ -41,6 +43,7 @@ class CloudFilter(Filter):
         first_drift = self.first_extra + extra
         self._drift_rows = range(first_drift, first_drift + len(walk.drift_names))
         carried = first_drift if carry_extra else self.first_extra
+        self.smoother = LagSmoother(task, model) if task.smooth else None
         self.cloud = Cloud(self._drift_rows.stop, carried, task.particles, task.threads)
         rng = np.random.default_rng([task.seed, 0])
         for row, variable in zip(model.variable_rows, problem.variables, strict=True):
@@ -48,7 +51,6 @@ class CloudFilter(Filter):
         walk.begin(self.cloud.values, first_drift, rng)
         rows = np.array([*model.variable_rows, *self._drift_rows])
         self._summarise = Summariser(rows, task.particles, task.quantiles, task.threads).write
-        self.smoother = LagSmoother(task, model) if task.smooth else None
         self.observed = self.schedule.observed.tolist()
         self.failed = 0
 
@@ -80,7 +82,7 @@ class CloudFilter(Filter):
         self.cloud.weights.update()
 
     def conclude(self, track: Track) -> None:
-        self.predicted[:, :, 2] = self.model.kinds[:, 1]
+        self.predicted[:, :, 2] = self.model.kinds[:, SD]
         if self._drift_rows:
             drifts = zip(self.walk.drift_names, self.cloud.values[self._drift_rows], strict=True)
             track.drift_sample = dict(drifts, weight=self.cloud.weights.normalised())

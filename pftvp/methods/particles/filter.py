@@ -27,15 +27,16 @@ class ParticleFilter(CloudFilter):
     def __init__(
         self, task: Task, walk: Walk, resampling: str, discount: float, spare: int = 0
     ) -> None:
-        model = walk.model
+        model, schedule = walk.model, task.schedule
         super().__init__(task, model, walk, len(model.kinds) + spare, carry_extra=spare > 0)
         self.resampler = RESAMPLERS[resampling](task.particles, walk.key, task.threads)
         self._constants = Constants(model, task.seed, discount)
         expected = aligned(task.threads * len(model.kinds), CHUNK).reshape(task.threads, -1, CHUNK)
         sums = np.empty((count_chunks(task.particles), len(model.kinds), 4))
+        readings = np.array([schedule.readings, schedule.shapes, schedule.scaled])
         self._score = partial(
             log_likelihood.on(task.threads), model.inputs, self.first_extra, *model.observer,
-            model.legs, model.kinds, self.schedule.index, self.schedule.readings, model.work,
+            model.legs, model.kinds, schedule.index, readings, model.densities, model.work,
             expected, sums,
         )  # fmt: skip
 

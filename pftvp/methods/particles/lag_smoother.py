@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pftvp.dynamics.model import Model
+from pftvp.io.memory import check_memory
 from pftvp.methods.base import STATISTICS, Summary, Task
 from pftvp.numerics.ensembles import effective_labels, most_explained, whiten
 from pftvp.numerics.resampling import gather
@@ -26,6 +27,8 @@ class LagSmoother:
     def __init__(self, task: Task, model: Model) -> None:
         self._model, self._variables = model, task.problem.variables
         count, size = len(self._variables), task.particles
+        self._longest = min(MAX_LAG, max(_MAX_NUMBERS // ((count + 1) * size), 2))
+        check_memory((2 * (count + 1.0) + 3 * model.rows + count + 8) * size, "particles to smooth")
         self._values = np.full((task.schedule.data_rows, count, len(STATISTICS)), np.nan)
         self._summarise = Summariser(np.arange(count), size, task.quantiles).write
         # Each past row's variables, and below them the number of the particle that held them.
@@ -35,7 +38,6 @@ class LagSmoother:
         self._basis, self._gather = np.empty((model.inputs, size)), gather.on(task.threads)
         self._weights = np.full(size, 1 / size)
         self._fewest = 1.5 * math.sqrt(size)
-        self._longest = min(MAX_LAG, max(_MAX_NUMBERS // ((count + 1) * size), 2))
 
     def follow(self, weights: np.ndarray, sources: np.ndarray | None = None) -> None:
         """The cloud now has `weights`, and its particles are copies of those at `sources`."""

@@ -4,14 +4,11 @@ A block holds the ODE's variables, then the parameters, then the rows that a rou
 A routine is an array: the address of its code, then the numbers of its expressions.
 """
 
-from typing import Any
-
 import numpy as np
-from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
-from pftvp.numerics.compiler.jit import LANES, loop
+from pftvp.numerics.compiler.intrinsics import call_at
+from pftvp.numerics.compiler.jit import LANES, inline, loop
 
 _NUMBERS = types.CPointer(types.float64)
 # Time since the leg began, Newton's gain, the leg's row, the routine and the block.
@@ -29,19 +26,11 @@ def aligned(rows: int, columns: int) -> np.ndarray:
     return space[skip : skip + rows * columns].reshape(rows, columns)
 
 
-@intrinsic
-def call(context: Any, routine: Any, elapsed: Any, gain: Any, leg: Any, block: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        routine, leg, block = (
-            context.make_array(signature.args[k])(context, builder, args[k]).data for k in (0, 3, 4)
-        )
-        values = [args[1], args[2], leg, routine, block]
-        kind = ir.FunctionType(ir.VoidType(), [value.type for value in values])
-        address = builder.fptoui(builder.load(routine), ir.IntType(64))
-        builder.call(builder.inttoptr(address, kind.as_pointer()), values)
-        return context.get_dummy_value()
-
-    return types.void(routine, types.float64, types.float64, leg, block), generate
+@inline
+def call(
+    routine: np.ndarray, elapsed: float, gain: float, leg: np.ndarray, block: np.ndarray
+) -> None:
+    call_at(routine[0], (elapsed, gain, leg, routine, block))
 
 
 @loop

@@ -7,6 +7,7 @@ import shutil
 import stat
 import sys
 import tempfile
+import threading
 from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
@@ -15,6 +16,8 @@ from typing import Any
 import llvmlite.binding as llvm
 import numba
 from numba.core.caching import FunctionCache
+
+_SWAPPING = threading.Lock()
 
 
 class _QuickCache(FunctionCache):
@@ -27,11 +30,12 @@ class _QuickCache(FunctionCache):
 
 def disk_cache(function: Callable[..., Any], needs_runtime: bool) -> Any:
     """Numba's cache for a function, in our folder. Code that allocates needs Numba's runtime."""
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
-    try:
-        return (FunctionCache if needs_runtime else _QuickCache)(function)
-    finally:
-        numba.config.CACHE_DIR = theirs
+    with _SWAPPING:
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
+        try:
+            return (FunctionCache if needs_runtime else _QuickCache)(function)
+        finally:
+            numba.config.CACHE_DIR = theirs
 
 
 @cache

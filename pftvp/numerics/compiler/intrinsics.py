@@ -7,6 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numba.np import arrayobj
 
 # How many numbers `count_less` looks at.
 LOOK_AHEAD = 8
@@ -41,6 +42,32 @@ def stack_array(context: Any, count: Any, kind: Any) -> Any:
         return array._getvalue()
 
     return (array_type(count, kind), generate) if isinstance(count, types.Literal) else None
+
+
+@intrinsic
+def call_at(context: Any, address: Any, arguments: Any) -> Any:
+    """Call the C function at an address, which a float holds. An array is passed as a pointer."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        values = [
+            context.make_array(kind)(context, builder, value).data
+            if isinstance(kind, types.Array)
+            else value
+            for kind, value in zip(arguments, cgutils.unpack_tuple(builder, args[1]), strict=True)
+        ]
+        function = ir.FunctionType(ir.VoidType(), [value.type for value in values])
+        place = builder.fptoui(args[0], ir.IntType(64))
+        builder.call(builder.inttoptr(place, function.as_pointer()), values)
+        return context.get_dummy_value()
+
+    return types.void(types.float64, arguments), generate
+
+
+@intrinsic
+def array_at(context: Any, pointer: Any, shape: Any) -> Any:
+    """Numba's `carray`, which itself needs reference counts."""
+    kind = types.Array(pointer.dtype, len(shape), "C")
+    return kind(pointer, shape), arrayobj.np_cfarray
 
 
 def _reinterpretation(source: Any, target: Any) -> Any:

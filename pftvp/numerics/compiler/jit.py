@@ -1,14 +1,10 @@
 """The kinds of compiled function, and how they share out the particles."""
 
-import logging
-import time
 import types as python_types
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core import event
 from numba.core.ccallback import CFunc
 
 from pftvp.numerics.compiler.cache import disk_cache
@@ -27,6 +23,9 @@ _FUSED = {"contract"}
 # Kernels allocate nothing, so they do without reference counts.
 _COMMON = {"error_model": "numpy", "pipeline_class": Compiler, "_nrt": False}
 _INNER = _COMMON | {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
+
+_CALLED_BY_ADDRESS: list[Any] = []
 
 
 def inline(function: Callable[..., Any]) -> Any:
@@ -59,7 +58,15 @@ def callback(function: Callable[..., Any], signature: Any) -> Any:
     compiled = CFunc(function, (signature.args, signature.return_type), {}, options, Compiler)
     compiled._cache = disk_cache(function, needs_runtime=False)
     compiled.compile()
+    _CALLED_BY_ADDRESS.append(compiled)  # even if another thread's copy wins the caller's cache
     return compiled
+
+
+def twin_of(function: Any, suffix: str, **names: Any) -> Any:
+    """A copy that sees other globals. Numba's cache goes by name, so it has a name of its own."""
+    twin = python_types.FunctionType(function.__code__, function.__globals__ | names)
+    twin.__qualname__ = f"{function.__qualname__}_{suffix}"
+    return twin
 
 
 class Threaded:
@@ -72,10 +79,7 @@ class Threaded:
         if threads == 1:
             return self._serial
         if self._parallel is None:
-            # Numba's cache goes by name, so the twin needs one of its own.
-            twin = python_types.FunctionType(self._function.__code__, self._function.__globals__)
-            twin.__qualname__ = f"{self._function.__qualname__}_on_threads"
-            self._parallel = kernel(twin, parallel=True)
+            self._parallel = kernel(twin_of(self._function, "on_threads"), parallel=True)
         numba.set_num_threads(min(threads, numba.config.NUMBA_NUM_THREADS))
         return self._parallel
 
@@ -88,34 +92,3 @@ def count_chunks(size: int) -> int:
 def chunk_of(chunk: int) -> slice:
     first = numba.int64(chunk) * CHUNK
     return slice(first, first + CHUNK)
-
-
-class CompileClock(event.Listener):
-    """Adds up the time spent compiling or loading kernels, and says when compiling starts."""
-
-    announced = False
-
-    def __init__(self) -> None:
-        self.seconds = 0.0
-        self._depth = 0
-
-    def on_start(self, happening: Any) -> None:
-        if self._depth == 0:
-            self._began = time.perf_counter()
-        self._depth += 1
-        if happening.kind == "numba:run_pass" and not CompileClock.announced:
-            CompileClock.announced = True
-            logging.getLogger("pftvp").info("Compiling. This takes some seconds, and only once.")
-
-    def on_end(self, happening: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self.seconds += time.perf_counter() - self._began
-
-    @contextmanager
-    def running(self) -> Iterator["CompileClock"]:
-        with (
-            event.install_listener("numba:compiler_lock", self),
-            event.install_listener("numba:run_pass", self),
-        ):
-            yield self

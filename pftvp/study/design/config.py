@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, ConfigDict, Field
 from pftvp.errors import ConfigError, suggest
 from pftvp.io.documents import read_yaml, validate
 from pftvp.io.files import write_text
-from pftvp.io.validation import Section
+from pftvp.io.validation import NumberLike, Section
 from pftvp.study.running.plugins import Plugin, locate
 from pftvp.study.store.layout import STUDIES, WORKFLOW, slug
 
@@ -24,16 +24,10 @@ def as_list(value: Any) -> list[Any]:
     return value if isinstance(value, list) else [value]
 
 
-def _not_a_flag(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"should be a number, not {str(value).lower()}.")
-    return value
-
-
-Whole = Annotated[int, BeforeValidator(_not_a_flag), Field(ge=0, le=10**12)]
+Whole = Annotated[int, NumberLike, Field(ge=0, le=10**12)]
 Count = Annotated[Whole, Field(ge=1, le=MAX_RUNS)]
 Particles = Annotated[Whole, Field(ge=2, le=10**9)]
-Seconds = Annotated[float, BeforeValidator(_not_a_flag), Field(gt=0)]
+Seconds = Annotated[float, NumberLike, Field(gt=0)]
 Names = Annotated[list[str], BeforeValidator(as_list), Field(min_length=1)]
 
 

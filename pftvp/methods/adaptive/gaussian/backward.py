@@ -39,22 +39,22 @@ def _times(matrix: np.ndarray, vector: np.ndarray, out: np.ndarray) -> None:
 
 @loop
 def _undo_reading(
-    pull: np.ndarray, shrink: np.ndarray, gain: np.ndarray, slope: np.ndarray, rows: np.ndarray,
-    score: np.ndarray, information: np.ndarray, work: np.ndarray,
+    gradient: np.ndarray, curvature: np.ndarray, gain: np.ndarray, slope: np.ndarray,
+    rows: np.ndarray, score: np.ndarray, information: np.ndarray, work: np.ndarray,
 ) -> None:  # fmt: skip
     _times(information, gain, work)
-    along, curvature = pull, shrink
+    along, bend = gradient, curvature
     for i in range(len(gain)):
-        along -= shrink * gain[i] * score[i]
-        curvature += shrink * shrink * gain[i] * work[i]
+        along -= curvature * gain[i] * score[i]
+        bend += curvature * curvature * gain[i] * work[i]
     for k in range(len(rows)):
         score[rows[k]] += along * slope[k]
         for i in range(len(gain)):
-            change = shrink * slope[k] * work[i]
+            change = curvature * slope[k] * work[i]
             information[rows[k], i] -= change
             information[i, rows[k]] -= change
         for j in range(len(rows)):
-            information[rows[k], rows[j]] += curvature * slope[k] * slope[j]
+            information[rows[k], rows[j]] += bend * slope[k] * slope[j]
 
 
 @kernel
@@ -82,9 +82,9 @@ def smooth_back(
                 for j in range(size):
                     cov[leg, b, i, j] -= work[2, i, j]
             while r >= 0 and reading_legs[r] == leg:
-                pull, shrink = outcome[r, b, 1], outcome[r, b, 2]
+                gradient, curvature = outcome[r, b, 1], outcome[r, b, 2]
                 _undo_reading(
-                    pull, shrink, gain[r, b], slope[r, b], rows, score, information, spare
+                    gradient, curvature, gain[r, b], slope[r, b], rows, score, information, spare
                 )
                 r -= 1
             _times(transition[leg, b], score, spare)

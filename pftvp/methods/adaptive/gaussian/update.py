@@ -4,14 +4,16 @@ import math
 
 import numpy as np
 
+from pftvp.families.calling import condition
 from pftvp.numerics.compiler.jit import kernel, loop
 from pftvp.numerics.compiler.packs import WIDTH, at_least, fill, if_less, packed
 from pftvp.numerics.elementary import exp, log
-from pftvp.numerics.families import DF, FAMILY, LOGNORMAL, STUDENT_T, condition
 
 # A member's view of an observation's noise: its sd, the precision of the sd's logarithm, and the
 # share of readings that are wild.
 VALUE, PRECISION, WILD = range(3)
+# Columns of `sensors`, which has a row for each observation: its family's, and its sd's range.
+UPDATE, IS_CONTINUOUS, ON_LOG_SCALE, IS_GAUSSIAN, LEAST_SD, GREATEST_SD = range(6)
 # A wild reading follows a Cauchy distribution this many times as wide as the sd.
 _WILDNESS = 10.0
 
@@ -36,20 +38,22 @@ def _forecast(
 
 
 @loop
-def _allow_wild(reading: float, family: int, forecast: np.ndarray, outcome: np.ndarray) -> None:
+def _allow_wild(
+    reading: float, on_log_scale: float, forecast: np.ndarray, outcome: np.ndarray
+) -> None:
     """`forecast` holds means, variances, sds and shares of wild readings, which say nothing."""
-    centre = math.log(reading) if family == LOGNORMAL else reading
-    factor = 1 / math.pi / (reading if family == LOGNORMAL else 1.0)
+    centre = math.log(reading) if on_log_scale else reading
+    factor = 1 / math.pi / (reading if on_log_scale else 1.0)
     mean, variance, sd, wild = forecast[0], forecast[1], forecast[2], forecast[3]
-    density, pull, shrink = outcome[0], outcome[1], outcome[2]
+    density, gradient, curvature = outcome[0], outcome[1], outcome[2]
     for i in range(len(mean)):
         width = variance[i] + (_WILDNESS * sd[i]) ** 2
         stray = wild[i] * factor * math.sqrt(width) / (width + (centre - mean[i]) ** 2)
         sound = (1 - wild[i]) * exp(density[i])
         trust = sound / (sound + stray) if stray > 0 else 1.0
         density[i] = log(sound + stray) if stray > 0 else density[i]
-        shrink[i] = trust * (shrink[i] - (1 - trust) * pull[i] * pull[i])
-        pull[i] *= trust
+        curvature[i] = trust * (curvature[i] - (1 - trust) * gradient[i] * gradient[i])
+        gradient[i] *= trust
 
 
 @loop
@@ -77,14 +81,21 @@ def _reweigh(
 
 @loop
 def _learn_sd(
-    sd: np.ndarray, share: np.ndarray, pull: np.ndarray, shrink: np.ndarray, low: float, high: float
+    sd: np.ndarray,
+    share: np.ndarray,
+    gradient: np.ndarray,
+    curvature: np.ndarray,
+    low: float,
+    high: float,
 ) -> None:
     """One step of Fisher scoring on the logarithm of the sd."""
     own = packed(sd)
     square, score = own[VALUE] * own[VALUE], fill(0.0)
     for h in range(len(share)):
-        score += share[h] * square * (pull[h] * pull[h] - shrink[h])
-        own[PRECISION] += 2.0 * share[h] * square * square * at_least(shrink[h], 0.0) * shrink[h]
+        score += share[h] * square * (gradient[h] * gradient[h] - curvature[h])
+        own[PRECISION] += (
+            2.0 * share[h] * square * square * at_least(curvature[h], 0.0) * curvature[h]
+        )
     step = score / own[PRECISION]
     step = if_less(step, 0.8, step, 0.8)
     value = own[VALUE] * (2.0 + step) / (2.0 - step)
@@ -95,13 +106,13 @@ def _learn_sd(
 def assimilate(
     means: np.ndarray, covs: np.ndarray, shares: np.ndarray, log_weights: np.ndarray,
     sds: np.ndarray, rows: np.ndarray, centres: np.ndarray, levels: np.ndarray, slopes: np.ndarray,
-    scatters: np.ndarray, kinds: np.ndarray, sd_ranges: np.ndarray, k: int, reading: float,
+    scatters: np.ndarray, sensors: np.ndarray, k: int, reading: float, shape: float,
     gains: np.ndarray, outcomes: np.ndarray, space: np.ndarray,
 ) -> None:  # fmt: skip
     """A reading of observation k, whose line reads `rows`. Keeps `gains` and `outcomes`."""
     mean, cov, gain, forecast = packed(means), packed(covs), packed(gains), packed(space)
     count, size = mean.shape[1], mean.shape[2]
-    family, flat = int(kinds[k, FAMILY]), space.reshape(len(space), count * WIDTH)
+    sensor, flat = sensors[k], space.reshape(len(space), count * WIDTH)
     for b in range(len(mean)):
         _forecast(
             mean[b], cov[b], rows, packed(centres)[b], packed(levels)[b, k], packed(slopes)[b, k],
@@ -111,20 +122,20 @@ def assimilate(
             forecast[2, h] = packed(sds)[b, k, VALUE]
             forecast[3, h] = packed(sds)[b, k, WILD]
         outcome = outcomes[b].reshape(3, count * WIDTH)
-        condition(reading, family, kinds[k, DF], flat[0], flat[1], flat[2], outcome)
-        if family <= STUDENT_T:
-            _allow_wild(reading, family, flat, outcome)
-        pull, shrink = packed(outcomes)[b, 1], packed(outcomes)[b, 2]
+        condition(sensor[UPDATE], reading, shape, flat[2], flat[0], flat[1], outcome)
+        if sensor[IS_CONTINUOUS]:
+            _allow_wild(reading, sensor[ON_LOG_SCALE], flat, outcome)
+        gradient, curvature = packed(outcomes)[b, 1], packed(outcomes)[b, 2]
         for h in range(count):
             for i in range(size):
-                mean[b, h, i] += pull[h] * gain[b, h, i]
-                scaled = shrink[h] * gain[b, h, i]
+                mean[b, h, i] += gradient[h] * gain[b, h, i]
+                scaled = curvature[h] * gain[b, h, i]
                 for j in range(i + 1):
                     cov[b, h, i, j] = cov[b, h, j, i] = cov[b, h, i, j] - scaled * gain[b, h, j]
         _reweigh(shares[b], outcomes[b, 0], log_weights[b * WIDTH :], flat[:2].reshape(-1, WIDTH))
-        low, high = sd_ranges[k, 0], sd_ranges[k, 1]
-        if family <= LOGNORMAL and low < high:
-            _learn_sd(sds[b, k], packed(shares)[b], pull, shrink, low, high)
+        low, high = sensor[LEAST_SD], sensor[GREATEST_SD]
+        if sensor[IS_GAUSSIAN] and low < high:
+            _learn_sd(sds[b, k], packed(shares)[b], gradient, curvature, low, high)
 
 
 @kernel

@@ -1,0 +1,27 @@
+"""What happens to the state at once, as a leg begins. Every method comes here for it.
+
+A running total starts again from zero where the span of its next reading begins.
+"""
+
+import numpy as np
+
+from pftvp.dynamics.schedule import Schedule
+from pftvp.problem import Problem
+
+
+class Resets:
+    def __init__(self, problem: Problem, schedule: Schedule) -> None:
+        self._first_total, self._openings = len(problem.states), schedule.openings
+
+    def _rows(self, leg: int) -> list[int]:
+        return [self._first_total + slot for slot in self._openings.get(leg, ())]
+
+    def apply_to_points(self, leg: int, values: np.ndarray) -> None:
+        """`values` has the shape (row, point)."""
+        for row in self._rows(leg):
+            values[row] = 0.0
+
+    def apply_to_gaussians(self, leg: int, mean: np.ndarray, cov: np.ndarray) -> None:
+        """The shapes are (…, row, lane) and (…, row, row, lane)."""
+        for row in self._rows(leg):
+            mean[..., row, :] = cov[..., row, :, :] = cov[..., row, :] = 0.0

@@ -1,0 +1,69 @@
+"""Kernels call a family by its address, so only the families in use are ever compiled."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from pftvp.families.base import Family
+from pftvp.numerics.compiler.intrinsics import array_at, call_at
+from pftvp.numerics.compiler.jit import callback, inline, kernel, twin_of
+
+_NUMBER, _NUMBERS = types.float64, types.CPointer(types.float64)
+_DENSITY = types.void(types.int64, _NUMBER, _NUMBER, _NUMBER, _NUMBERS, _NUMBERS)
+_UPDATE = types.void(types.int64, _NUMBER, _NUMBER, *[_NUMBERS] * 4)
+# Each family's copy of the two functions below finds its own routine under this name.
+routine: Any = None
+
+
+def _density(n: int, reading: float, shape: float, sd: float, mean: Any, out: Any) -> None:
+    routine(reading, shape, sd, array_at(mean, (n,)), array_at(out, (n,)))
+
+
+def _update(
+    n: int, reading: float, shape: float, sd: Any, mean: Any, variance: Any, out: Any
+) -> None:
+    routine(
+        reading,
+        shape,
+        array_at(sd, (n,)),
+        array_at(mean, (n,)),
+        array_at(variance, (n,)),
+        array_at(out, (3, n)),
+    )
+
+
+@cache
+def _compiled(family: Family, part: str) -> Any:
+    caller, signature = {"density": (_density, _DENSITY), "update": (_update, _UPDATE)}[part]
+    twin = twin_of(caller, type(family).__name__, routine=getattr(family, part))
+    return callback(twin, signature)
+
+
+def addresses(families: list[Family], part: str) -> np.ndarray:
+    """Of each family's `density` or `update`."""
+    return np.array([_compiled(family, part).address for family in families], float)
+
+
+@inline
+def add_log_density(
+    address: float, reading: float, shape: float, sd: float, mean: np.ndarray, out: np.ndarray
+) -> None:
+    call_at(address, (len(out), reading, shape, sd, mean, out))
+
+
+@inline
+def condition(
+    address: float, reading: float, shape: float,
+    sd: np.ndarray, mean: np.ndarray, variance: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    call_at(address, (len(mean), reading, shape, sd, mean, variance, out))
+
+
+@kernel
+def condition_on(
+    address: float, reading: float, shape: float,
+    sd: np.ndarray, mean: np.ndarray, variance: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    condition(address, reading, shape, sd, mean, variance, out)

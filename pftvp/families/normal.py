@@ -1,0 +1,75 @@
+"""reading ~ N(mean, sd²)."""
+
+import math
+from typing import ClassVar
+
+import numpy as np
+
+from pftvp.families.base import Family
+from pftvp.numerics.compiler.jit import loop
+from pftvp.numerics.elementary import HALF_LOG_TAU, log
+
+
+@loop
+def add_normal_density(
+    value: float, log_jacobian: float, sd: float, mean: np.ndarray, out: np.ndarray
+) -> None:
+    precision, constant = 1 / sd, -HALF_LOG_TAU - math.log(sd) - log_jacobian
+    for i in range(len(out)):
+        out[i] += constant - 0.5 * ((value - mean[i]) * precision) ** 2
+
+
+@loop
+def kalman_update(
+    value: float, log_jacobian: float,
+    sd: np.ndarray, mean: np.ndarray, variance: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    density, gradient, curvature = out[0], out[1], out[2]
+    constant = -HALF_LOG_TAU - log_jacobian
+    for i in range(len(mean)):
+        precision, innovation = 1 / (variance[i] + sd[i] * sd[i]), value - mean[i]
+        gradient[i], curvature[i] = innovation * precision, precision
+        density[i] = constant + 0.5 * (log(precision) - innovation * innovation * precision)
+
+
+@loop
+def _density(reading: float, shape: float, sd: float, mean: np.ndarray, out: np.ndarray) -> None:
+    add_normal_density(reading, 0.0, sd, mean, out)
+
+
+@loop
+def _update(
+    reading: float, shape: float,
+    sd: np.ndarray, mean: np.ndarray, variance: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    kalman_update(reading, 0.0, sd, mean, variance, out)
+
+
+class Normal(Family):
+    is_continuous: ClassVar[bool] = True
+    is_gaussian: ClassVar[bool] = True
+    density, update = staticmethod(_density), staticmethod(_update)
+
+    def true_sd(self, relative_sd: float, mean: np.ndarray) -> float:
+        return relative_sd * float(mean.std())
+
+    def draw(
+        self, mean: np.ndarray, sd: np.ndarray | float, shape: float, rng: np.random.Generator
+    ) -> np.ndarray:
+        return mean + sd * rng.standard_normal(len(mean))
+
+    def working_variance(
+        self, mean: np.ndarray, scaled: np.ndarray, sd: np.ndarray, shape: np.ndarray
+    ) -> np.ndarray:
+        return sd**2
+
+    def forecast(
+        self, mean: np.ndarray, variance: np.ndarray, sd: np.ndarray, shape: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return mean, np.sqrt(variance + sd**2)
+
+    def residual(
+        self, scaled: np.ndarray, repeats: np.ndarray,
+        mean: np.ndarray, variance: np.ndarray, sd: np.ndarray, shape: np.ndarray,
+    ) -> np.ndarray:  # fmt: skip
+        return (scaled - mean) / np.sqrt(variance + sd**2 / repeats)
