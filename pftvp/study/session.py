@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pftvp.errors import PftvpError
+from pftvp.study.store.cluster import follow_jobs, wait_for_earlier_jobs
 from pftvp.study.store.jobs import JobList
 from pftvp.study.store.layout import PROVENANCE, RESULTS, STAMP_PREFIX
 from pftvp.study.store.lock import claim_folder
@@ -23,6 +24,7 @@ class Session:
     """One reading of the Snakefile. On a cluster each job reads it again, and does not plan."""
 
     def __init__(self, workflow: Any) -> None:
+        self.workflow = workflow
         with _without_traceback():
             self.job_list = self._plan(workflow) if workflow.is_main_process else JobList.load()
 
@@ -33,6 +35,7 @@ class Session:
         with _without_traceback():
             remember(self.study)
             self.job_list.save()
+            follow_jobs(self.workflow)
 
     def _plan(self, workflow: Any) -> JobList:
         from pftvp.study.design.config import default_config, load_study
@@ -43,6 +46,7 @@ class Session:
         self.study = load_study(files, workflow.config_settings.config)
         if not workflow.output_settings.dryrun:
             atexit.register(claim_folder().close)
+            wait_for_earlier_jobs()
         plan = Plan(self.study)
         plan.check_room()
         print(plan.describe(), file=sys.stderr)

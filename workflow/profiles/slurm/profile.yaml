@@ -6,6 +6,7 @@ latency-wait: 60
 local-cores: 2
 show-failed-logs: true
 slurm-status-command: squeue # sacct, the default, waits forever on a cluster without accounting
+slurm-jobname-prefix: pftvp-job # how a study knows the jobs that a killed one left
 # default-resources:
 #   slurm_account: my-account
 #   slurm_partition: my-partition
