@@ -1,7 +1,8 @@
 # The full study. Any list in a block is a sweep; README.md beside this file has every key.
 
+title: Tracking a parameter that changes in an unknown way
 seeds: 30
-scenarios: "*" # every file in scenarios/
+scenarios: ["*", random/*, prior/*] # the fixed curves, and the two folders beside them
 
 blocks:
   # The paper's experiments. A setting that a block leaves out is the scenario's: the paper's.
@@ -33,6 +34,7 @@ blocks:
     method: pf-tvp-plus
     drift: [0.005..1, 0.5..5, 0.005..50]
   particles:
+    scenario: &curves [logistic_*, oscillator_*, epidemic, heat, lorenz, outliers, stiff, two_parameters]
     method: pf-tvp-plus
     particles: [100, 1000, 10000]
   particles_fixed_drift:
@@ -53,17 +55,20 @@ blocks:
     scenario: *paper
     method: pf
 
-  # The other methods, on every scenario.
+  # The other methods, on the fixed curves.
   adaptive:
+    scenario: *curves
     method: adaptive
     drift: auto
     noise: auto
     sd: auto
     smooth: true
   smoothers:
+    scenario: *curves
     method: [pf-tvp-plus, enkf]
     smooth: true
   spline:
+    scenario: *curves
     method: spline
     sd: auto
   fixed_drift_log_walks:
@@ -107,3 +112,67 @@ blocks:
     scenario: *paper
     method: adaptive
     drift: auto
+
+  # A new θ(t) for each seed, of every kind. adaptive and spline are told no sd; the others are.
+  random_adaptive:
+    scenario: &random [random/tank, random/spring, random/endemic]
+    truth: &kinds {random: [walk, matern, smooth, steps, kinks, pulses, seasons, regimes]}
+    seeds: &few 15
+    method: adaptive
+    sd: auto
+    smooth: true
+    forecast: &ahead 5
+  random_particles:
+    scenario: *random
+    truth: *kinds
+    seeds: *few
+    method: [pf-tvp-plus, enkf]
+    smooth: true
+    forecast: *ahead
+  random_spline:
+    scenario: *random
+    truth: *kinds
+    seeds: *few
+    method: spline
+    sd: auto
+  random_plain_walk: # a Kalman filter with a given drift; the best of them is known in hindsight
+    scenario: *random
+    truth: *kinds
+    seeds: *few
+    method: adaptive
+    drift: [0.02, 0.04, 0.08, 0.16, 0.32]
+    smooth: true
+  several: # two θ(t) beside two unknown constants
+    scenario: random/pathway
+    truth: {random: [smooth, kinks]}
+    seeds: *few
+    method: [adaptive, pf-tvp-plus, enkf, spline]
+    smooth: true
+
+  # Truths drawn from the prior, on which a right method covers exactly 68% and 95%.
+  prior_draws:
+    scenario: prior/*
+    seeds: 100
+    method: [adaptive, pf-tvp, enkf]
+    smooth: true
+
+  # Other data: a leak that is not the model's 1, other noise, another interval.
+  wrong_constant:
+    scenario: random/tank
+    truth: {constants: {leak: [0.8, 0.95, 1, 1.1]}}
+    seeds: *few
+    method: &rivals [adaptive, pf-tvp-plus]
+    smooth: true
+  noise:
+    scenario: random/tank
+    truth: {sd: [0.03, 0.1, 0.3]}
+    seeds: *few
+    method: *rivals
+    sd: data
+    smooth: true
+  interval:
+    scenario: random/tank
+    truth: {interval: [0.5, 1, 2]}
+    seeds: *few
+    method: *rivals
+    smooth: true

@@ -1,5 +1,6 @@
 # A small study to try the workflow. config.yaml is the full one.
 
+title: A quick look at tracking a changing parameter
 seeds: 3
 scenarios: [logistic_sinusoid, logistic_single_step, oscillator_k]
 

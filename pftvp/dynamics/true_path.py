@@ -46,13 +46,23 @@ def truth_of(problem: Problem) -> Truth:
     return problem.truth
 
 
-def true_path(problem: Problem) -> TruePath:
+def rates_and_flows(problem: Problem) -> list[Node]:
+    """The true rate of each state, and then of each running total."""
     truth = truth_of(problem)
+    means = zip(problem.observations, truth.means, strict=True)
+    return [*truth.rates, *(mean for observation, mean in means if observation.span)]
+
+
+def true_path(problem: Problem) -> TruePath:
+    """For a truth that is the same at every seed."""
+    truth = truth_of(problem)
+    if truth.is_random:
+        raise ProblemError(f"{problem.source}: truth: each seed has its own path. Use `simulate`.")
     times = truth.times
     known = {**truth.parameters, **truth.inputs}
     known |= {s.name: clipped(symbol(s.name), *s.bounds) for s in problem.states}
     totals = [o for o in problem.observations if o.span]
-    rates = substitute([s.rate for s in problem.states] + [o.mean for o in totals], known)
+    rates = substitute(rates_and_flows(problem), known)
     openings = [times - (o.span or 0) for o in totals]
     wanted = np.concatenate([times, *openings])
     if wanted.min() < truth.start - 1e-9 * (times[-1] - truth.start):
@@ -68,7 +78,8 @@ def true_path(problem: Problem) -> TruePath:
             raise ProblemError(f"{problem.source}: truth: {name} is not finite at t = {time:g}.")
         return result
 
-    means = {o.name: course(o.name, substitute([o.mean], known)[0]) for o in problem.observations}
+    nodes = zip(problem.observations, substitute(truth.means, known), strict=True)
+    means = {o.name: course(o.name, node) for o, node in nodes}
     for k, total in enumerate(totals):
         integral = solved[len(problem.states) + k]
         means[total.name] = integral[0] - integral[1 + k]
@@ -76,14 +87,14 @@ def true_path(problem: Problem) -> TruePath:
         {v.name: course(v.name, known[v.name]) for v in problem.variables},
         means,
         {name: course(name, node) for name, node in truth.inputs.items()},
-        {name: _jumps(node, truth) for name, node in truth.parameters.items()},
+        {name: jumps_of(node, truth) for name, node in truth.parameters.items()},
     )
 
 
-def _switches(roots: list[Node], truth: Truth) -> list[tuple[float, float]]:
+def switches(roots: list[Node], start: float, end: float, rows: int) -> list[tuple[float, float]]:
     """Pairs of neighbouring times between which a comparison or a floor of t changes."""
     nodes = [n for n in in_order(roots) if n.op in DISCONTINUOUS and symbols_in(n) == {"t"}]
-    grid = np.linspace(truth.start, truth.times[-1], min(50 * len(truth.times), 10**6) + 10_007)
+    grid = np.linspace(start, end, min(50 * rows, 10**6) + 10_007)
     found: set[tuple[float, float]] = set()
     for node in nodes:
         evaluate = evaluator([node])
@@ -98,11 +109,11 @@ def _switches(roots: list[Node], truth: Truth) -> list[tuple[float, float]]:
     return sorted(found)
 
 
-def _jumps(course: Node, truth: Truth) -> list[Jump]:
+def jumps_of(course: Node, truth: Truth) -> list[Jump]:
     evaluate = evaluator([course])
     sides = [
         Jump(after, float(evaluate({"t": before})[0]), float(evaluate({"t": after})[0]))
-        for before, after in _switches([course], truth)
+        for before, after in switches([course], truth.start, truth.times[-1], len(truth.times))
     ]
     return [jump for jump in sides if not np.isclose(jump.before, jump.after, rtol=1e-8, atol=0)]
 
@@ -116,7 +127,8 @@ def _integrate(problem: Problem, rates: list[Node], times: np.ndarray) -> np.nda
     now[: len(problem.states)] = [truth.initial[state.name] for state in problem.states]
     solved = np.repeat(now[:, None], len(times), axis=1)
     span = truth.times[-1] - truth.start
-    edges = [truth.start, *(after for _, after in _switches(rates, truth)), truth.times[-1]]
+    cuts = switches(rates, truth.start, truth.times[-1], len(truth.times))
+    edges = [truth.start, *(after for _, after in cuts), truth.times[-1]]
     slopes = _right_hand_side(problem, rates)
     sizes = np.abs(now[now != 0])
     for begin, end in pairwise(edges if rates else []):
@@ -130,7 +142,7 @@ def _integrate(problem: Problem, rates: list[Node], times: np.ndarray) -> np.nda
             )  # fmt: skip
             now = piece.y[:, -1]
             if not piece.success or not np.isfinite(now).all():
-                raise _unsolvable(problem, piece.t[-1])
+                raise unsolvable(problem, piece.t[-1])
             if inside.any():
                 solved[:, inside] = piece.sol(times[inside])
         else:
@@ -150,13 +162,13 @@ def _right_hand_side(problem: Problem, rates: list[Node]) -> Callable[..., np.nd
         values = dict(zip(names, x, strict=False), t=min(max(t, first), last))
         result = np.array(evaluate(values), dtype=float)
         if next(budget, None) is None or not np.isfinite(result).all():
-            raise _unsolvable(problem, t)
+            raise unsolvable(problem, t)
         return np.where(((x <= low) & (result < 0)) | ((x >= high) & (result > 0)), 0.0, result)
 
     return slopes
 
 
-def _unsolvable(problem: Problem, time: float) -> ProblemError:
+def unsolvable(problem: Problem, time: float) -> ProblemError:
     return ProblemError(
         f"{problem.source}: truth: the ODE cannot be solved past t = {time:g}. "
         "Check that the states stay finite and the rates defined."

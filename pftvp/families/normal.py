@@ -6,8 +6,14 @@ from typing import ClassVar
 import numpy as np
 
 from pftvp.families.base import Family
-from pftvp.numerics.compiler.jit import loop
+from pftvp.numerics.compiler.jit import inline, loop
 from pftvp.numerics.elementary import HALF_LOG_TAU, log
+
+
+@inline
+def _add_term(total: float, constant: float, error: float, precision: float) -> float:
+    """Apart from the loop, where the compiler would turn the products back into a division."""
+    return total + constant - 0.5 * (error * precision) ** 2
 
 
 @loop
@@ -16,7 +22,7 @@ def add_normal_density(
 ) -> None:
     precision, constant = 1 / sd, -HALF_LOG_TAU - math.log(sd) - log_jacobian
     for i in range(len(out)):
-        out[i] += constant - 0.5 * ((value - mean[i]) * precision) ** 2
+        out[i] = _add_term(out[i], constant, value - mean[i], precision)
 
 
 @loop

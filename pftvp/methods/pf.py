@@ -17,6 +17,11 @@ class StatesOnly(Method):
 
     def adapt(self, problem: Problem) -> Problem:
         if problem.truth:
+            if problem.truth.parameters.keys() < problem.levels("drift").keys():
+                raise SettingsError(
+                    f"{problem.source}: truth: pf is given θ(t) as an expression, and here it is "
+                    "drawn at random. Leave pf out for this scenario."
+                )
             problem = problem.given(problem.truth.parameters)
         unknown = [p.name for p in problem.parameters if p.drift != 0 or not p.prior.is_known]
         if unknown or not problem.states:

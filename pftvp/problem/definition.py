@@ -11,7 +11,15 @@ from pftvp.families import FAMILIES, Family
 from pftvp.problem.graph import Node, substitute
 from pftvp.problem.options import DataOptions, TimeOptions
 from pftvp.problem.priors import Prior
-from pftvp.problem.schema import Level, NoisePer, Outliers, Range, SolverName, read_level
+from pftvp.problem.schema import (
+    Level,
+    NoisePer,
+    Outliers,
+    RandomCourse,
+    Range,
+    SolverName,
+    read_level,
+)
 
 OVERRIDES = ("drift", "noise", "sd", "noise_per", "solver", "step")
 # The section of the problem in which each kind of noise level stands.
@@ -35,6 +43,10 @@ class Parameter:
     bounds: Range
     drift: Level
     log: bool
+
+    @property
+    def is_constant(self) -> bool:
+        return self.drift == 0
 
 
 @dataclass(frozen=True)
@@ -70,6 +82,14 @@ class Observation:
 
 @dataclass(frozen=True)
 class Truth:
+    """What a scenario simulates. A variable that it does not name is drawn from the problem."""
+
+    # The states' rates and the observations' means, with the true constants in them.
+    rates: tuple[Node, ...]
+    means: tuple[Node, ...]
+    random: Mapping[str, RandomCourse]
+    noise: Mapping[str, float]
+    from_prior: bool
     initial: Mapping[str, float]
     parameters: Mapping[str, Node]
     inputs: Mapping[str, Node]
@@ -79,6 +99,11 @@ class Truth:
     relative_sd: float | None
     outliers: Outliers | None
     gaps: tuple[Range, ...]
+
+    @property
+    def is_random(self) -> bool:
+        """Whether each seed has a path of its own."""
+        return bool(self.from_prior or self.random or any(self.noise.values()))
 
 
 @dataclass(frozen=True)

@@ -2,38 +2,31 @@
 
 import math
 import pickle
-from collections import ChainMap
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import lru_cache
-from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from pftvp.errors import ProblemError, suggest
+from pftvp.errors import ProblemError
 from pftvp.families import FAMILIES
 from pftvp.io.documents import read_yaml, validate
-from pftvp.io.validation import unquoted
 from pftvp.problem import schema
-from pftvp.problem.definition import MeasuredInput, Observation, Parameter, Problem, State, Truth
-from pftvp.problem.expressions import BUILT_IN, parse
+from pftvp.problem.definition import MeasuredInput, Observation, Parameter, Problem, State
+from pftvp.problem.expressions import parse
 from pftvp.problem.graph import Node, evaluator, in_order, symbol, symbols_in
-from pftvp.problem.indexing import expand, is_name
+from pftvp.problem.indexing import is_name
 from pftvp.problem.priors import Prior
 from pftvp.problem.schema import Level, ProblemFile, Range
+from pftvp.problem.sections import Scope, Sections, constant
+from pftvp.problem.truth import read_truth
 
 MAX_VARIABLES = 500
-MAX_NAMES = 5000
 MAX_OPERATIONS = 20_000
-MAX_SIMULATED_ROWS = 1_000_000
 SMALLEST_POSITIVE = 1e-300
-
-Entry = TypeVar("Entry")
-Scope = Mapping[str, Node]
 
 
 def load_problem(problem: str | PathLike[str] | Mapping[str, Any] | Problem) -> Problem:
@@ -62,35 +55,22 @@ def _from_snapshot(snapshot: bytes) -> Problem:
 def build_problem(document: dict[str, Any], source: str) -> Problem:
     # A heading with nothing under it is an empty section.
     present = {key: value for key, value in document.items() if value is not None}
-    return _Builder(validate(ProblemFile, present, source, ProblemError), source).build(document)
+    file = validate(ProblemFile, present, source, ProblemError)
+    builder = _Builder(file, source)
+    problem = true_model = builder.build(document)
+    if not file.truth:
+        return problem
+    if file.truth.constants:
+        builder = _Builder(file, source)
+        true_model = builder.build(document, file.truth.constants)
+    with builder.naming_the_place():
+        return replace(problem, truth=read_truth(file.truth, true_model, builder))
 
 
-class _Builder:
+class _Builder(Sections):
     def __init__(self, file: ProblemFile, source: str) -> None:
-        self.file, self.source = file, source
-        self.scope: dict[str, Node] = dict(BUILT_IN)
-        self.place = ""
-
-    @contextmanager
-    def _naming_the_place(self) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise ProblemError(f"{self.source}: {self.place}: {error}") from None
-
-    def _each(self, path: str, section: Mapping[str, Entry]) -> Iterator[tuple[str, Entry, Scope]]:
-        """Each entry under each name that its key stands for, with the names it may use."""
-        count = 0
-        for key, entry in section.items():
-            self.place = f"{path}.{key}"
-            for name, index in expand(key):
-                self.place, count = f"{path}.{key}", count + 1
-                if count > MAX_NAMES:
-                    raise ValueError(f"a section may hold at most {MAX_NAMES:,} names.")
-                yield name, entry, ChainMap(index, self.scope)
-
-    def _at(self, key: str) -> None:
-        self.place += f".{key}"
+        super().__init__(source)
+        self.file = file
 
     def _declare(self, name: str, node: Node) -> None:
         if not is_name(name):
@@ -99,25 +79,30 @@ class _Builder:
             raise ValueError(f"the name {name!r} is already taken. Choose another.")
         self.scope[name] = node
 
-    def build(self, document: dict[str, Any]) -> Problem:
+    def build(self, document: dict[str, Any], true: Mapping[str, str | float] = {}) -> Problem:
+        """`true` replaces constants. Afterwards the scope holds what depends on t alone."""
         file = self.file
-        with self._naming_the_place():
-            for name, text, scope in self._each("constants", file.constants):
-                self._declare(name, _constant(text, scope))
+        with self.naming_the_place():
+            replaced = {name: text for name, text, _ in self.each("truth.constants", true)}
+            for name, text, scope in self.each("constants", file.constants):
+                if name in replaced:
+                    self.place, text = f"truth.constants.{name}", replaced[name]
+                self._declare(name, constant(text, scope))
+                self.constants.append(name)
             inputs = self._inputs()
             known = dict(self.scope)
             self._declare_variables()
-            for name, text, scope in self._each("define", file.define):
+            for name, text, scope in self.each("define", file.define):
                 self._declare(name, parse(text, scope))
-            states = tuple(self._state(*item) for item in self._each("states", file.states))
+            states = tuple(self._state(*item) for item in self.each("states", file.states))
             parameters = tuple(
                 self._parameter(name, entry)
-                for name, entry, _ in self._each("parameters", file.parameters)
+                for name, entry, _ in self.each("parameters", file.parameters)
             )
             names = {variable.name for variable in states} | {p.name for p in parameters}
             observations = tuple(
                 self._observation(*item, names)
-                for item in self._each("observations", file.observations)
+                for item in self.each("observations", file.observations)
             )
             problem = Problem(
                 states, parameters, inputs, observations, file.noise_per, file.solver.name,
@@ -125,11 +110,11 @@ class _Builder:
             )  # fmt: skip
             self._check_whole(problem)
             self.scope = {n: node for n, node in known.items() if symbols_in(node) <= {"t"}}
-            return replace(problem, truth=self._truth(file.truth, problem) if file.truth else None)
+            return problem
 
     def _inputs(self) -> tuple[MeasuredInput, ...]:
         measured = []
-        for name, entry, scope in self._each("inputs", self.file.inputs):
+        for name, entry, scope in self.each("inputs", self.file.inputs):
             if isinstance(entry, dict):
                 source = f"{self.source}: {self.place}"
                 read = validate(schema.InputEntry, entry, source, ProblemError)
@@ -144,7 +129,7 @@ class _Builder:
     def _declare_variables(self) -> None:
         before = len(self.scope)
         for section in ("states", "parameters"):
-            for name, _, _ in self._each(section, getattr(self.file, section)):
+            for name, _, _ in self.each(section, getattr(self.file, section)):
                 if name == "drift":
                     raise ValueError("results use the name 'drift' for a learned drift. Rename it.")
                 self._declare(name, symbol(name))
@@ -153,7 +138,7 @@ class _Builder:
 
     def _state(self, name: str, entry: schema.StateEntry, scope: Scope) -> State:
         prior = _within(entry.prior, entry.bounds)
-        self._at("rate")
+        self.at("rate")
         return State(name, parse(entry.rate, scope), prior, entry.bounds, entry.noise)
 
     def _parameter(self, name: str, entry: schema.ParameterEntry) -> Parameter:
@@ -173,7 +158,7 @@ class _Builder:
         if (entry.total is None) != (entry.over is None):
             raise ValueError("`total` and `over` (the span of time it covers) go together.")
         sd, shape = _spread(entry)
-        self._at("mean" if entry.total is None else "total")
+        self.at("mean" if entry.total is None else "total")
         mean = parse(text, scope)
         is_direct = entry.over is None and FAMILIES[entry.family].reads_the_mean
         direct = mean.value if is_direct and mean.value in variables else None
@@ -197,62 +182,6 @@ class _Builder:
         for observation in problem.observations:
             self.place = f"observations.{observation.name}"
             _check_ceiling(problem, observation)
-
-    def _truth(self, entry: schema.TruthEntry, problem: Problem) -> Truth:
-        initial = {
-            name: _constant(text, scope).value
-            for name, text, scope in self._each("truth.initial", entry.initial)
-        }
-        initial = {s.name: s.prior.first for s in problem.states if s.prior.is_known} | initial
-        self._require("truth.initial", initial, [state.name for state in problem.states])
-        courses = {}
-        for section in ("parameters", "inputs"):
-            each = self._each(f"truth.{section}", getattr(entry, section))
-            courses[section] = {name: parse(text, scope) for name, text, scope in each}
-            names = [item.name for item in getattr(problem, section)]
-            self._require(f"truth.{section}", courses[section], names)
-        levels = problem.levels("sd")
-        told = {n: s for n, s in levels.items() if isinstance(s, float) or entry.relative_sd}
-        self._require("truth.sd", told | entry.sd, list(levels))
-        self.place = "truth.times"
-        times = self._times(entry.times)
-        start = problem.time.start
-        if start is None:
-            start = float(times[0]) - max(o.span or 0.0 for o in problem.observations)
-        if not isinstance(start, float) or start > times[0]:
-            raise ValueError("time.start must be a number, and no later than the first time.")
-        return Truth(
-            initial, courses["parameters"], courses["inputs"], start, times, entry.sd,
-            entry.relative_sd, entry.outliers, tuple(entry.gaps),
-        )  # fmt: skip
-
-    def _require(self, place: str, given: Mapping[str, Any], names: list[str]) -> None:
-        self.place = place
-        for name in given:
-            if name not in names:
-                raise ValueError(f"the problem has no {name!r}. {suggest(name, names)}")
-        if missing := [name for name in names if name not in given]:
-            raise ValueError(f"give a value for {', '.join(missing[:5])}.")
-
-    def _times(self, raw: Any) -> np.ndarray:
-        if isinstance(raw, list) and raw and all(isinstance(unquoted(t), Real) for t in raw):
-            times = np.unique(np.array(raw, dtype=float))
-            if np.isfinite(times).all():
-                return times
-        if not isinstance(raw, dict):
-            raise ValueError("expected a list of numbers, or {start: …, stop: …, step: …}.")
-        grid = validate(schema.TimeGrid, raw, f"{self.source}: truth.times", ProblemError)
-        steps = (grid.stop - grid.start) / grid.step
-        if not 0 <= steps < MAX_SIMULATED_ROWS:
-            raise ValueError(f"start, stop and step must give 1 to {MAX_SIMULATED_ROWS:,} times.")
-        return grid.start + grid.step * np.arange(math.floor(steps + 1e-9) + 1)
-
-
-def _constant(text: str | float, scope: Scope) -> Node:
-    node = parse(text, scope)
-    if node.op != "number":
-        raise ValueError("this must be a constant. Put a function of t under `inputs`.")
-    return node
 
 
 def _within(prior: Prior, bounds: Range) -> Prior:

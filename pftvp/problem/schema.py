@@ -12,6 +12,7 @@ from pftvp.io.validation import Column, NumberLike, Positive, Section, unquoted
 from pftvp.problem.options import DataOptions, TimeOptions
 from pftvp.problem.priors import Prior
 
+RandomKind = Literal["walk", "matern", "smooth", "steps", "kinks", "pulses", "seasons", "regimes"]
 NoisePer = Literal["time", "observation", "step"]
 SolverName = Literal["auto", "bdf1", "bdf2", "bdf3", "ab2", "am2", "rk4", "sdirk3"]
 
@@ -80,7 +81,7 @@ def _bounds(raw: Any) -> Range:
     return Range(low, high)
 
 
-def _expression(raw: Any) -> str | float:
+def read_expression(raw: Any) -> str | float:
     if isinstance(raw, str):
         return raw
     if not isinstance(raw, Real):
@@ -88,7 +89,7 @@ def _expression(raw: Any) -> str | float:
     return _number(raw)
 
 
-Expression = Annotated[str | float, PlainValidator(_expression)]
+Expression = Annotated[str | float, PlainValidator(read_expression)]
 Number = Annotated[float, PlainValidator(_number)]
 Share = Annotated[float, Field(ge=0, lt=1, strict=True), NumberLike]
 LevelField = Annotated[Level, PlainValidator(read_level)]
@@ -148,9 +149,22 @@ class Outliers(Section):
     size: Positive
 
 
+class RandomCourse(Section):
+    """`sd` is on the log scale if `log` is set, and `mean` is then the median."""
+
+    random: RandomKind
+    mean: Number
+    sd: Positive
+    span: Positive
+    log: bool = False
+
+
 class TruthEntry(Section):
+    from_prior: bool = False
+    constants: dict[str, Expression] = Field(default_factory=dict)
+    noise: dict[str, Annotated[float, Field(ge=0), NumberLike]] = Field(default_factory=dict)
     initial: dict[str, Expression] = Field(default_factory=dict)
-    parameters: dict[str, Expression] = Field(default_factory=dict)
+    parameters: dict[str, Any] = Field(default_factory=dict)
     inputs: dict[str, Expression] = Field(default_factory=dict)
     times: Any
     sd: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)

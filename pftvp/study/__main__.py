@@ -18,14 +18,15 @@ from pftvp.study.store.layout import RESULTS, STUDIES
 
 
 def simulate(name: str, output: Path) -> None:
-    from pftvp.problem import load_problem
+    from pftvp.problem.loading import build_problem
     from pftvp.study.store.datasets import draw_datasets
     from pftvp.study.store.parquet import write_table
 
     task = JobList.load().jobs[name].task
     with _as_planned(task["code"]):
-        drawn = draw_datasets(task["scenario"], load_problem(task["document"]), task["first"])
-    write_table(output, *drawn)
+        problem = build_problem(task["document"], task["scenario"])
+        drawn = draw_datasets(task["stream"], problem, task["first"], task["forecasts"])
+    write_table(output, drawn, {"scenario": task["scenario"]})
 
 
 def compile_engine(name: str, output: Path) -> None:

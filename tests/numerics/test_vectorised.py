@@ -46,6 +46,10 @@ def test_the_hot_loops_use_vector_instructions(function, arguments, instruction)
     assert instruction in assembly_of(function, *arguments)
 
 
+def test_the_normal_density_divides_outside_its_loop():
+    assert "divpd" not in assembly_of(FAMILIES["normal"].density, 1.0, 4.0, 1.0, ROW, ROW)
+
+
 def test_a_model_uses_vector_instructions():
     x, y = symbol("x"), symbol("y")
     rate = apply("where", apply("<", x, y), apply("exp", x), apply("log", y) / x)

@@ -157,7 +157,6 @@ def test_numbers_in_quotes_are_numbers():
     def document(n):
         return {
             "version": n(1),
-            "time": {"start": n(0)},
             "states": {"x": {"rate": n(1), "prior": n(2), "noise": [n(0.1), n(1e-0)]}},
             "parameters": {"k": {"prior": {"normal": [n(-1), n(2)]}, "bounds": [n(-5), None]}},
             "observations": {

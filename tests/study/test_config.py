@@ -1,14 +1,13 @@
 import pytest
 
 from pftvp.errors import ConfigError
-from pftvp.study.design.cells import expand, load_scenarios
+from pftvp.study.design.cells import expand
 from pftvp.study.design.config import load_study
 from pftvp.study.store.layout import WORKFLOW
 
 
 def cells_of(path):
-    study = load_study([path])
-    return expand(study, load_scenarios(study))
+    return expand(load_study([path]))
 
 
 def cells(folder, blocks, head=""):
@@ -49,7 +48,7 @@ def test_ranges_and_sweeps_by_name(tmp_path):
     ]
 
 
-@pytest.mark.parametrize("name", ["config", "quick", "cluster"])
+@pytest.mark.parametrize("name", ["config", "quick", "cluster", "tuning"])
 def test_shipped_configs_are_valid_and_their_labels_unique(name):
     found = cells_of(WORKFLOW / "config" / f"{name}.yaml")
     keys = {tuple(cell.columns[k] for k in ("scenario", "method", "particles")) for cell in found}

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import pftvp
 from pftvp.study.scoring.metrics import crps, jump_delay, scores
 
 LEVELS = np.array([0.025, 0.16, 0.5, 0.84, 0.975])
@@ -76,3 +77,14 @@ def test_a_jump_that_is_never_followed_counts_its_whole_span_and_is_reported():
 
 def test_a_jump_after_the_last_row_has_no_delay():
     assert np.isnan(jump_delay(np.arange(3.0), np.zeros(3), [(5.0, 0, 1)])).all()
+
+
+def test_calibration_and_the_interval_score_of_a_right_gaussian():
+    truth = np.random.default_rng(0).normal(size=(200_000, 1))
+    summary = pftvp.Summary.gaussian(("x",), 0 * truth, 0 * truth + 1).values
+    found = scores(summary, truth)
+    below = [found[f"below_{name}"][0] for name in ("q025", "q16", "q50", "q84", "q975")]
+    assert below == pytest.approx([0.025, 0.16, 0.5, 0.84, 0.975], abs=0.003)
+    # For a Gaussian that is right, the expected score is 4·φ(z)/α.
+    assert found["interval_score"] == pytest.approx(4 * stats.norm.pdf(1.96) / 0.05, rel=0.01)
+    assert (found["undercovered"], scores(summary, truth + 2)["undercovered"]) == (0, 1)

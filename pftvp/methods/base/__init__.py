@@ -10,10 +10,10 @@ import numpy as np
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
 from pftvp.numerics.levels import NORMAL_SCORES
+from pftvp.numerics.levels import STATISTICS as STATISTICS
 from pftvp.problem import Problem
 from pftvp.problem.definition import SECTION_OF
 
-STATISTICS = ("mean", "sd", "q025", "q16", "q50", "q84", "q975")
 _WHO_LEARNS = {"drift": "pf-tvp-plus, enkf or adaptive", "noise": "adaptive", "sd": "adaptive"}
 
 

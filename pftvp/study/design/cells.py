@@ -1,6 +1,7 @@
 """From a config's blocks to cells. A cell is one method, setting and scenario, over its seeds."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
@@ -10,33 +11,16 @@ from pftvp.errors import ConfigError, PftvpError, suggest
 from pftvp.fitting import check_settings
 from pftvp.methods.base import Method
 from pftvp.methods.registry import method_class, setting_names
-from pftvp.problem import Problem, load_problem
+from pftvp.problem import Problem
 from pftvp.problem.definition import OVERRIDES
 from pftvp.study.design.config import MAX_RUNS, Block, Study
+from pftvp.study.design.scenarios import Scenario, load_scenarios, variant_of
 from pftvp.study.design.sweeps import parse_level, sweep
 from pftvp.study.running import runs
 from pftvp.study.running.plugins import Plugin, import_plugins, users_roots
-from pftvp.study.running.runs import TRUE_SD, Recipe
+from pftvp.study.running.runs import EXTRAS, TRUE_SD, Recipe
 from pftvp.study.scoring.labels import AS_IN_SCENARIO, LEVELS, label, level_columns
-from pftvp.study.store import datasets
 from pftvp.study.store.fingerprint import Code, code_digest, code_of, digest
-from pftvp.study.store.layout import DATA, slug
-
-
-@dataclass(frozen=True)
-class Scenario:
-    name: str
-    problem: Problem
-    rows: int
-    code: Code
-    key: str
-
-    @property
-    def stem(self) -> str:
-        return f"{slug(self.name)}-{self.key}"
-
-    def data_file(self, seed: int) -> str:
-        return f"{DATA}/{self.stem}-{datasets.first_of_file(seed)}.parquet"
 
 
 @dataclass(frozen=True)
@@ -44,6 +28,7 @@ class Cell:
     """`key` is the hash of all that decides a run's result, the seed aside."""
 
     key: str
+    scenario: Scenario
     recipe: Recipe
     seeds: range
     kept: range
@@ -55,51 +40,58 @@ class Cell:
         return [seed for seed in seeds if seed in self.kept]
 
 
-def load_scenarios(study: Study) -> dict[str, Scenario]:
-    code = code_of([datasets.__name__])
-    scenarios = {}
-    for name, path in study.scenarios.items():
-        problem = load_problem(path)
-        if problem.truth is None:
-            raise ConfigError(
-                f"{path}: a scenario needs a `truth` section to simulate from. Add one."
-            )
-        content = {key: value for key, value in problem.document.items() if key != "description"}
-        key = digest(name, content, code_digest(code))
-        scenarios[name] = Scenario(name, problem, len(problem.truth.times), code, key)
-    return scenarios
-
-
-def expand(study: Study, scenarios: Mapping[str, Scenario]) -> list[Cell]:
+def expand(study: Study) -> list[Cell]:
     """Each distinct cell once, checked, by scenario and then in the order of the blocks."""
     config = study.config
     import_plugins(study.plugins)
+    bases, scenarios = load_scenarios(study), dict[str, Scenario]()
     codes: dict[str, tuple[Code, str]] = {}
     cells: dict[str, Cell] = {}
     for name, block in config.blocks.items():
         seeds = range(config.first_seed, config.first_seed + (block.seeds or config.seeds))
-        chosen = [scenarios[scenario] for scenario in study.select(name)]
-        for recipe, columns in _recipes(block, chosen, f"{study.source}: blocks.{name}"):
+        place = f"{study.source}: blocks.{name}"
+        changes = sweep(block.truth, f"{place}.truth")
+        variants = [
+            variant_of(bases[b], c, f"{place}.truth") for b in study.select(name) for c in changes
+        ]
+        chosen = [scenarios.setdefault(variant.name, variant) for variant in variants]
+        for recipe, columns in _recipes(block, chosen, place):
+            scenario = scenarios[recipe.scenario]
+            scenario.forecasts.update(filter(None, [columns["forecast"]]))
             if recipe.algorithm not in codes:
                 code = _method_code(recipe.algorithm, study.plugins)
                 class_name = method_class(recipe.algorithm).__qualname__
                 codes[recipe.algorithm] = code, digest(class_name, code_digest(code))
             code, code_hash = codes[recipe.algorithm]
-            key = digest(scenarios[recipe.scenario].key, recipe, code_hash)
+            key = digest(scenario.key, recipe, code_hash)
             if key not in cells or len(cells[key].seeds) < len(seeds):
-                cells[key] = Cell(key, recipe, seeds, seeds[: config.trajectories], columns, code)
+                cells[key] = Cell(
+                    key, scenario, recipe, seeds, seeds[: config.trajectories], columns, code
+                )
     total = sum(len(cell.seeds) for cell in cells.values())
     if total == 0:
         raise ConfigError(
             f"{study.source}: no block names any of the study's scenarios "
-            f"({', '.join(scenarios)}). Change `scenarios`, or a block's `scenario`."
+            f"({', '.join(bases)}). Change `scenarios`, or a block's `scenario`."
         )
     if total > MAX_RUNS:
         raise ConfigError(
             f"{study.source}: {total:,} runs, and the limit is {MAX_RUNS:,}. Split the study."
         )
-    order = {name: index for index, name in enumerate(scenarios)}
+    _check_baseline(study, list(cells.values()))
+    files = list(bases)
+    order = {
+        name: (files.index(s.columns["base_scenario"]), k)
+        for k, (name, s) in enumerate(scenarios.items())
+    }
     return sorted(cells.values(), key=lambda cell: order[cell.recipe.scenario])
+
+
+def _check_baseline(study: Study, cells: list[Cell]) -> None:
+    names = {cell.columns[column] for cell in cells for column in ("algorithm", "method")}
+    if (baseline := study.config.baseline) and baseline not in names:
+        hint = suggest(baseline, sorted(names))
+        raise ConfigError(f"{study.source}: baseline: no block runs {baseline!r}. {hint}")
 
 
 def _recipes(
@@ -111,7 +103,7 @@ def _recipes(
             own = setting_names(method_class(algorithm))
         except PftvpError as error:
             raise ConfigError(f"{place}.{error}") from None
-        known = [*own, *OVERRIDES, "smooth"]
+        known = [*own, *OVERRIDES, *EXTRAS]
         for key in swept.keys() - set(known):
             hint = suggest(key, [*known, *Block.model_fields])
             raise ConfigError(f"{place}.{key}: {algorithm} has no such setting. {hint}")
@@ -133,12 +125,15 @@ def _resolve(
     smooth = given.get("smooth", False)
     if not isinstance(smooth, bool):
         raise ConfigError(f"smooth: should be true or false, not {smooth!r}.")
+    forecast = parse_level(given.get("forecast") or 0)
+    if not (type(forecast) is float and 0 <= forecast < math.inf):
+        raise ConfigError(f"forecast: should be a span of time, not {forecast!r}.")
     overrides = {
         key: parse_level(value)
         for key, value in given.items()
         if key in OVERRIDES and value not in (AS_IN_SCENARIO, None)
     }
-    own = {key: value for key, value in given.items() if key not in (*OVERRIDES, "smooth")}
+    own = {key: value for key, value in given.items() if key not in (*OVERRIDES, *EXTRAS)}
     # The data's own sd is not known yet; any known sd stands in for it.
     trial = overrides | ({"sd": 1.0} if overrides.get("sd") == TRUE_SD else {})
     method, _ = check_settings(scenario.problem, algorithm, trial | own)
@@ -151,7 +146,8 @@ def _resolve(
     defaults = _defaults(method)
     resolved = {name: getattr(method, name) for name in defaults}
     changed = overrides | {name: resolved[name] for name in own if resolved[name] != defaults[name]}
-    changed = dict(sorted((changed | ({"smooth": True} if smooth else {})).items()))
+    changed |= {key: value for key, value in (("smooth", smooth), ("forecast", forecast)) if value}
+    changed = dict(sorted(changed.items()))
 
     particles = (particles or method.default_particles) if method.default_particles else None
     columns = {
@@ -161,6 +157,8 @@ def _resolve(
         "algorithm": algorithm,
         "changed": ",".join(changed),
         "smooth": smooth,
+        "forecast": forecast or None,
+        **scenario.columns,
         **level_columns(changed),
         **_stepping(problem.override(**trial)),
     }

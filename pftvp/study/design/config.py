@@ -1,7 +1,7 @@
 """A study's config: its keys, and the scenario files that it names."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
@@ -12,7 +12,8 @@ from pydantic import BeforeValidator, ConfigDict, Field
 from pftvp.errors import ConfigError, suggest
 from pftvp.io.documents import read_yaml, validate
 from pftvp.io.files import write_text
-from pftvp.io.validation import NumberLike, Section
+from pftvp.io.validation import NumberLike, Positive, Section
+from pftvp.problem.schema import RandomKind
 from pftvp.study.running.plugins import Plugin, locate
 from pftvp.study.store.layout import STUDIES, WORKFLOW, slug
 
@@ -31,6 +32,17 @@ Seconds = Annotated[float, NumberLike, Field(gt=0)]
 Names = Annotated[list[str], BeforeValidator(as_list), Field(min_length=1)]
 
 
+class TruthChange(Section):
+    """One combination of a block's `truth`."""
+
+    random: RandomKind | None = None
+    sd: Positive | dict[str, Positive] | None = None
+    relative_sd: Positive | None = None
+    interval: Positive | None = None
+    rows: Count | None = None
+    constants: dict[str, Annotated[float, NumberLike]] = Field(default_factory=dict)
+
+
 class Block(Section):
     """Every combination of its lists is run. Further keys are settings, checked by the method."""
 
@@ -42,9 +54,12 @@ class Block(Section):
         None
     )
     seeds: Count | None = None
+    truth: dict[str, Any] = Field(default_factory=dict)
 
 
 class Config(Section):
+    title: str | None = None
+    baseline: str | None = None
     seeds: Count = 30
     first_seed: Whole = 1
     scenarios: Names = Field(["*"])
@@ -109,8 +124,12 @@ def load_study(files: Sequence[Path], overrides: Mapping[str, Any] | None = None
         if entry.endswith((".yaml", ".yml")):
             found = {Path(entry).stem: source.parent / entry}
         else:
-            files_by_name = local if any(fnmatchcase(n, entry) for n in local) else shipped | local
-            names = _match(entry, list(files_by_name), f"{source}: scenarios")
+            files_by_name = (
+                local
+                if any(fnmatchcase(n, entry) for n in _as_deep(local, entry))
+                else shipped | local
+            )
+            names = _match(entry, _as_deep(files_by_name, entry), f"{source}: scenarios")
             found = {name: files_by_name[name] for name in names}
         for name, path in found.items():
             if scenarios.setdefault(name, path).resolve() != path.resolve():
@@ -156,8 +175,18 @@ def _check_block_keys(raw: Mapping[str, Any], source: Path) -> None:
 
 
 def _files_in(folder: Path) -> dict[str, Path]:
-    files = sorted((folder / "scenarios").glob("[!.]*"))
-    return {path.stem: path for path in files if path.suffix in (".yaml", ".yml")}
+    root = folder / "scenarios"
+    files = [*sorted(root.glob("[!.]*")), *sorted(root.glob("[!.]*/[!.]*"))]
+    return {
+        path.relative_to(root).with_suffix("").as_posix(): path
+        for path in files
+        if path.suffix in (".yaml", ".yml")
+    }
+
+
+def _as_deep(names: Iterable[str], pattern: str) -> list[str]:
+    """As in a shell, `*` does not reach into a folder."""
+    return [name for name in names if name.count("/") == pattern.count("/")]
 
 
 def _match(pattern: str, names: Sequence[str], place: str) -> list[str]:

@@ -8,8 +8,9 @@ from typing import Any
 
 from pftvp.study.design import cost
 from pftvp.study.design.batching import Batch, assign
-from pftvp.study.design.cells import Cell, Scenario, expand, load_scenarios
+from pftvp.study.design.cells import Cell, expand
 from pftvp.study.design.config import Study
+from pftvp.study.design.scenarios import Scenario
 from pftvp.study.store.datasets import first_of_file
 from pftvp.study.store.fingerprint import Code, code_digest, code_of, digest
 from pftvp.study.store.jobs import Job, JobList
@@ -35,12 +36,9 @@ _CHOOSE_KERNELS = ("smooth", "resampling")
 class Plan:
     def __init__(self, study: Study) -> None:
         self.study, self.config = study, study.config
-        self.scenarios = load_scenarios(study)
-        self.cells = {cell.key: cell for cell in expand(study, self.scenarios)}
-        self.seconds = {
-            key: cost.run_seconds(cell, self.scenarios[cell.recipe.scenario])
-            for key, cell in self.cells.items()
-        }
+        self.cells = {cell.key: cell for cell in expand(study)}
+        self.scenarios = {cell.scenario.name: cell.scenario for cell in self.cells.values()}
+        self.seconds = {key: cost.run_seconds(cell) for key, cell in self.cells.items()}
         self.batches = assign(
             list(self.cells.values()),
             lambda cell: self.seconds[cell.key],
@@ -114,7 +112,8 @@ class Plan:
 
     def _simulate_jobs(self) -> Iterator[tuple[str, Job]]:
         for file, (scenario, first) in self.data_files.items():
-            task = self._task(scenario, scenario.code) | {"first": first}
+            task = self._task(scenario, scenario.code) | {"first": first, "stream": scenario.stream}
+            task["forecasts"] = sorted(scenario.forecasts)
             yield f"simulate/{Path(file).stem}", Job(task, [], 10, cost.JOB_MEGABYTES)
 
     def _compile_jobs(self) -> Iterator[tuple[str, Job]]:
@@ -171,7 +170,7 @@ class Plan:
         compiled = f"{COMPILED}/{scenario.stem}" if ahead else str(ENGINE)
         # Were a stored batch to wait for compiling, Snakemake would run it again afterwards.
         inputs = data if batch.stored else [*data, compiled]
-        largest = max(cost.run_megabytes(cell, scenario) for cell, _ in parts)
+        largest = max(cost.run_megabytes(cell) for cell, _ in parts)
         megabytes = 2 * (cost.JOB_MEGABYTES + largest)
         seconds = self._batch_seconds(batch)
         return Job(task, inputs, seconds, megabytes, self.config.threads, batch.stored)
@@ -181,13 +180,12 @@ class Plan:
         for batch in self.batches:
             for key, seeds in batch.seeds.items():
                 sources[key].append((str(batch.path), seeds))
-        in_use = dict.fromkeys(cell.recipe.scenario for cell in self.cells.values())
         kept = max((cell.kept for cell in self.cells.values()), key=len)
         data = {
             name: sorted(
                 {self.scenarios[name].data_file(seed) for seed in kept} & {*self.data_files}
             )
-            for name in in_use
+            for name in self.scenarios
         }
         task = {
             "about": {
@@ -195,7 +193,9 @@ class Plan:
                 "name": self.study.name,
                 "runs": self.runs,
                 "config": self.config.model_dump(),
-                "scenarios": {name: self.scenarios[name].problem.document for name in in_use},
+                "scenarios": {
+                    name: self.scenarios[name].problem.document for name in self.scenarios
+                },
             },
             "commit": self.commit,
             "data": data,

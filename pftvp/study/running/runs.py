@@ -13,12 +13,14 @@ from pftvp.errors import PftvpError, PftvpWarning, TimeLimitError
 from pftvp.fitting import Result, fit
 from pftvp.methods.base import STATISTICS
 from pftvp.problem import Problem
-from pftvp.study.scoring.metrics import jump_delay, scores
+from pftvp.study.scoring.metrics import SILENT_BELOW, jump_delay, log_rmse, scores
 from pftvp.study.store.datasets import Dataset
 from pftvp.study.store.fingerprint import digest
 from pftvp.study.store.schemas import DIAGNOSTICS
 
 TRUE_SD = "data"
+# Settings that add estimates, and change no filtered value.
+EXTRAS = ("smooth", "forecast")
 
 
 class Recipe(NamedTuple):
@@ -30,8 +32,8 @@ class Recipe(NamedTuple):
     settings: Mapping[str, Any]
 
     def stream(self, seed: int) -> int:
-        """The run's random seed. Smoothing is left out, so that it changes no filtered value."""
-        settings = {name: value for name, value in self.settings.items() if name != "smooth"}
+        """The run's random seed."""
+        settings = {name: value for name, value in self.settings.items() if name not in EXTRAS}
         identity = self.scenario, self.algorithm, self.particles, settings, seed
         return int(digest(*identity, length=32), 16)
 
@@ -94,6 +96,7 @@ def _outcome(result: Result, problem: Problem, dataset: Dataset) -> dict[str, An
         "status": "ok",
         "message": result.warnings[0] if result.warnings else "",
         "warnings": len(result.warnings),
+        "warned": float(bool(result.warnings)),
         "seconds": result.seconds,
         "log_likelihood": result.log_likelihood,
         "scores": [
@@ -108,20 +111,38 @@ def _outcome(result: Result, problem: Problem, dataset: Dataset) -> dict[str, An
     return outcome
 
 
+def _truth_for(estimate: str, result: Result, dataset: Dataset) -> dict[str, np.ndarray]:
+    return dataset.ahead[result.settings["forecast"]] if estimate == "forecast" else dataset.truth
+
+
 def _score_rows(
     result: Result, estimate: str, problem: Problem, dataset: Dataset
 ) -> list[dict[str, Any]]:
-    track, times = result.tracks[estimate], dataset.truth["time"]
+    track, truth = result.tracks[estimate], _truth_for(estimate, result, dataset)
     place = {name: index for index, name in enumerate(track.variables)}
     names = [variable.name for variable in problem.variables if variable.name in place]
     summary = track.values[:, [place[name] for name in names]]
-    scored = scores(summary, np.column_stack([dataset.truth[name] for name in names]))
+    true = np.column_stack([truth[name] for name in names])
+    scored = scores(summary, true)
+    scored["silent_failure"] = 1.0 * ((scored["coverage95"] < SILENT_BELOW) & (not result.warnings))
+    past = result.tracks.get("filtered") or result.tracks.get("smoothed")
+    if estimate == "forecast" and past and set(names) <= set(past.variables):
+        last = past.values[-1, [past.variables.index(name) for name in names], 0]
+        scored["rmse_last_value"] = np.sqrt(np.mean((last - true) ** 2, axis=0))
+    constants = {p.name for p in problem.parameters if p.is_constant}
+    on_log_scale = {p.name for p in problem.parameters if p.log}
     rows = []
     for index, name in enumerate(names):
         row: dict[str, Any] = {"variable": name, "estimate": estimate}
         row |= {metric: values[index] for metric, values in scored.items()}
-        if jumps := dataset.jumps.get(name):
-            row["delay"], row["jumps_missed"] = jump_delay(times, summary[:, index, 0], jumps)
+        if name in constants:  # its band holds the truth always or never
+            del row["undercovered"], row["silent_failure"]
+        if name in on_log_scale:
+            row["log_rmse"] = log_rmse(summary[:, index], truth[name])
+        if estimate != "forecast" and (jumps := dataset.jumps.get(name)):
+            row["delay"], row["jumps_missed"] = jump_delay(
+                truth["time"], summary[:, index, 0], jumps
+            )
         rows.append(row | _final_drift(result, problem, name))
     return rows
 
@@ -143,10 +164,11 @@ def _final_drift(result: Result, problem: Problem, variable: str) -> dict[str, f
 def _course(result: Result, dataset: Dataset) -> dict[str, Any]:
     """Each table of single runs as a list of series, whose columns are arrays."""
     trajectories = [
-        {"estimate": estimate, "variable": name, "time": dataset.truth["time"]}
+        {"estimate": estimate, "variable": name, "time": truth["time"]}
         | dict(zip(STATISTICS, np.ascontiguousarray(track.values[:, index].T), strict=True))
-        | {"truth": dataset.truth.get(name)}
+        | {"truth": truth.get(name)}
         for estimate, track in result.tracks.items()
+        for truth in [_truth_for(estimate, result, dataset)]
         for index, name in enumerate(track.variables)
     ]
     present = [name for name in DIAGNOSTICS if name in result.diagnostics]

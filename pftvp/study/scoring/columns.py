@@ -19,9 +19,12 @@ _SETTINGS = {
     **{"drift_mode": TEXT, "drift": NUMBER, "drift_low": NUMBER, "drift_high": NUMBER},
     **{"noise": TEXT, "sd": TEXT, "noise_per": TEXT, "solver": TEXT, "step": NUMBER},
     **{"discount": NUMBER, "shared_drift": FLAG, "resampling": TEXT, "slopes": FLAG, "jumps": FLAG},
+    **{"forecast": NUMBER, "base_scenario": TEXT, "truth_kind": TEXT, "truth_sd": NUMBER},
+    **{"truth_relative_sd": NUMBER, "truth_interval": NUMBER, "truth_rows": WHOLE},
 }
+_OF_ONE_RUN = {"warnings": WHOLE, "warned": FLAG, "undercovered": FLAG, "silent_failure": FLAG}
 _TAKEN = {*_OF_VARIABLE, *METRICS, *(f"{metric}_se" for metric in METRICS)}
-_TAKEN |= {"cell", "order", "seed", "status", "message", "runs", "failures"}
+_TAKEN |= {"cell", "order", "seed", "status", "message", "runs", "failures", "silent_failures"}
 
 
 def setting_table(cells: Sequence[Mapping[str, Any]]) -> pa.Table:
@@ -53,7 +56,7 @@ def table_schemas(settings: pa.Schema) -> dict[str, pa.Schema]:
     columns = {
         "runs": [
             *(*keys, seed, *fields(_OF_VARIABLE, TEXT), *rest),
-            *(pa.field(metric, WHOLE if metric == "warnings" else NUMBER) for metric in METRICS),
+            *(pa.field(metric, _OF_ONE_RUN.get(metric, NUMBER)) for metric in METRICS),
             *fields(("status", "message"), TEXT),
         ],
         "summary": [
@@ -62,6 +65,7 @@ def table_schemas(settings: pa.Schema) -> dict[str, pa.Schema]:
             *rest,
             *fields(with_errors, NUMBER),
             *counts,
+            ("silent_failures", WHOLE),
         ],
         "paper": [
             ("figure", WHOLE),

@@ -1,7 +1,9 @@
-"""A run's settings as a label, and as columns of the tables."""
+"""A run's settings and its scenario's truth as a label, and as columns of the tables."""
 
 from collections.abc import Mapping
 from typing import Any
+
+from pftvp.problem import Problem
 
 LEVELS = ("drift", "noise", "sd")
 AS_IN_SCENARIO = "scenario"
@@ -33,4 +35,19 @@ def level_columns(settings: Mapping[str, Any]) -> dict[str, Any]:
         "drift_high": high,
         "noise": spell(settings.get("noise", AS_IN_SCENARIO), is_level=True),
         "sd": spell(settings.get("sd", AS_IN_SCENARIO), is_level=True),
+    }
+
+
+def truth_columns(base: str, problem: Problem, change: Mapping[str, Any]) -> dict[str, Any]:
+    """`change` is what a block's `truth` sets."""
+    assert problem.truth
+    kinds = "+".join(dict.fromkeys(course.random for course in problem.truth.random.values()))
+    kind = kinds or ("prior" if problem.truth.from_prior else "fixed")
+    columns: dict[str, Any] = {"base_scenario": base, "truth_kind": kind}
+    columns |= {
+        f"truth_{key}": change.get(key) for key in ("sd", "relative_sd", "interval", "rows")
+    }
+    return columns | {
+        f"truth_{'constant_' * (f'truth_{name}' in columns)}{name}": value
+        for name, value in change.get("constants", {}).items()
     }

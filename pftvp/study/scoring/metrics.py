@@ -8,6 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from pftvp.study.store.schemas import BELOW
+
+# A run whose 95% band covers less is under-covered, and, if it gave no warning, a silent failure.
+UNDERCOVERED_BELOW, SILENT_BELOW = 0.75, 0.5
 _INNER, _OUTER = ndtri(0.84), ndtri(0.975)
 
 
@@ -15,15 +19,29 @@ def scores(summary: np.ndarray, truth: np.ndarray) -> dict[str, np.ndarray]:
     """Each score's mean over time, for every variable."""
     mean, _, q025, q16, _, q84, q975 = np.moveaxis(summary, -1, 0)
     error = mean - truth
+    covered = ((q025 <= truth) & (truth <= q975)).mean(axis=0)
+    outside = np.maximum(q025 - truth, 0) + np.maximum(truth - q975, 0)
+    below = (truth[..., None] < summary[..., 2:]).mean(axis=0)
     return {
         "rmse": np.sqrt(np.mean(error**2, axis=0)),
         "bias": error.mean(axis=0),
         "coverage68": ((q16 <= truth) & (truth <= q84)).mean(axis=0),
-        "coverage95": ((q025 <= truth) & (truth <= q975)).mean(axis=0),
+        "coverage95": covered,
         "width68": (q84 - q16).mean(axis=0),
         "width95": (q975 - q025).mean(axis=0),
         "crps": crps(summary[..., 2:], truth).mean(axis=0),
+        # Gneiting and Raftery, "Strictly proper scoring rules, prediction, and estimation", 2007.
+        "interval_score": (q975 - q025 + 2 / 0.05 * outside).mean(axis=0),
+        "undercovered": 1.0 * (covered < UNDERCOVERED_BELOW),
+        **dict(zip(BELOW, np.moveaxis(below, -1, 0), strict=True)),
     }
+
+
+def log_rmse(summary: np.ndarray, truth: np.ndarray) -> float:
+    """Of one variable's median. NaN unless the truth is positive."""
+    if (truth <= 0).any():
+        return np.nan
+    return float(np.sqrt(np.mean(np.log(np.maximum(summary[:, 4], 1e-300) / truth) ** 2)))
 
 
 def crps(quantiles: np.ndarray, truth: np.ndarray) -> np.ndarray:

@@ -11,8 +11,10 @@ import pandas as pd
 import pyarrow as pa
 
 from pftvp.errors import PftvpError, suggest
+from pftvp.numerics.levels import LEVELS
 from pftvp.study.scoring.labels import spell
 from pftvp.study.store.layout import TABLES
+from pftvp.study.store.schemas import BELOW
 
 _COMPARISONS = {
     "<=": operator.le,
@@ -30,7 +32,9 @@ _COLUMNS = {
     "jobs": "batch runs filter_seconds cpu_seconds peak_mb host",
 }
 # What is best, where it is not the least.
-_IDEAL = {"bias": 0.0, "coverage68": 0.68, "coverage95": 0.95}
+_IDEAL = {"bias": 0.0, "coverage68": 0.68, "coverage95": 0.95} | dict(
+    zip(BELOW, LEVELS, strict=True)
+)
 _MORE_IS_BETTER = ("retention_mean", "retention_median", "retention_min", "log_likelihood")
 
 
@@ -55,7 +59,7 @@ def read_rows(
     asks_for_states = any(column in ("role", "variable") for column, _, _ in conditions)
     keep = pd.Series(True, index=rows.index)
     if table in ("summary", "runs") and not asks_for_states:
-        keep &= rows["role"] == "parameter"
+        keep &= rows["role"] != "state"
     if scenario:
         keep &= _named(rows, ["scenario"], scenario)
     if method:

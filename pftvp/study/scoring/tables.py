@@ -24,6 +24,7 @@ from pftvp.study.store.provenance import environment
 from pftvp.study.store.schemas import RUN_METRICS, SERIES
 
 ROWS_AT_A_TIME = 200_000
+_ASKED_BY = {"filtered": "algorithm", "smoothed": "smooth", "forecast": "forecast"}
 
 Cells = Sequence[Mapping[str, Any]]
 
@@ -70,6 +71,7 @@ def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     metrics = runs[list(METRICS)].where(ok).groupby(keys, sort=False)
     counts = (~ok).groupby(keys, sort=False).agg(runs="size", failures="sum")
     parts = [metrics.mean(), metrics.sem().add_suffix("_se"), counts]
+    parts.append(metrics["silent_failure"].sum(min_count=1).rename("silent_failures"))
     return pd.concat(parts, axis=1).reset_index()
 
 
@@ -139,15 +141,21 @@ def _run_rows(cells: Cells, problem: Problem) -> pd.DataFrame:
         asked = [
             (place, variable.name, estimate)
             for place in set(failed["cell"]) - set(shapes["cell"])
-            for estimate in ("filtered", "smoothed")[: 1 + cells[place]["columns"]["smooth"]]
+            for estimate, setting in _ASKED_BY.items()
+            if cells[place]["columns"][setting]
             for variable in problem.variables
         ]
         shapes = pd.DataFrame([*shapes.itertuples(index=False), *asked], columns=shapes.columns)
         rows = pd.concat([rows, failed.merge(shapes, on="cell")], ignore_index=True)
     order = {variable.name: index for index, variable in enumerate(problem.variables)}
     rows["order"] = rows["variable"].map(order)
-    rows["role"] = np.where(rows["order"] < len(problem.states), "state", "parameter")
+    rows["role"] = rows["variable"].map(_roles(problem))
     return rows.sort_values(["cell", "seed", "estimate", "order"], ignore_index=True)
+
+
+def _roles(problem: Problem) -> dict[str, str]:
+    roles = {p.name: "constant" if p.is_constant else "parameter" for p in problem.parameters}
+    return {state.name: "state" for state in problem.states} | roles
 
 
 def _paper_rows(runs: pd.DataFrame, columns: pa.Table) -> pd.DataFrame:
@@ -175,8 +183,7 @@ def _series(cells: Cells) -> Iterator[tuple[str, pa.Table]]:
 def _data_rows(problem: Problem, files: list[str], seeds: list[int]) -> Iterator[pd.DataFrame]:
     for seed, dataset in read_datasets(files, seeds).items():
         series = [
-            *((s.name, "state", None, dataset.truth[s.name]) for s in problem.states),
-            *((p.name, "parameter", None, dataset.truth[p.name]) for p in problem.parameters),
+            *((name, role, None, dataset.truth[name]) for name, role in _roles(problem).items()),
             *(
                 (o.name, "observation", o.variable, dataset.data[o.column])
                 for o in problem.observations

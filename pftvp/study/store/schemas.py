@@ -2,17 +2,19 @@
 
 import pyarrow as pa
 
-from pftvp.methods.base import STATISTICS
+from pftvp.numerics.levels import STATISTICS
 
 DIAGNOSTICS = ("time", "retention", "ess", "log_likelihood", "jump_probability")
 
+BELOW = tuple(f"below_{quantile}" for quantile in STATISTICS[2:])
 VARIABLE_METRICS = (
     *("rmse", "bias", "coverage68", "coverage95", "width68", "width95", "crps"),
     *("delay", "jumps_missed", "drift_mean", "drift_q025", "drift_q975"),
+    *("interval_score", "log_rmse", "rmse_last_value", *BELOW, "undercovered", "silent_failure"),
 )
 RUN_METRICS = (
     *("retention_mean", "retention_median", "retention_min"),
-    *("log_likelihood", "warnings", "seconds"),
+    *("log_likelihood", "warnings", "warned", "seconds"),
 )
 # For each table of single runs: what names a series, and the columns that run along it.
 SERIES = {

@@ -1,0 +1,106 @@
+"""A scenario's `truth` section, checked against its problem."""
+
+import math
+from collections.abc import Collection
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from pftvp.errors import ProblemError, suggest
+from pftvp.io.validation import unquoted, validate
+from pftvp.problem.definition import Problem, Truth
+from pftvp.problem.expressions import parse
+from pftvp.problem.graph import Node
+from pftvp.problem.schema import RandomCourse, TimeGrid, TruthEntry, read_expression
+from pftvp.problem.sections import Sections, constant
+
+MAX_SIMULATED_ROWS = 1_000_000
+
+
+def read_truth(entry: TruthEntry, problem: Problem, file: Sections) -> Truth:
+    """`problem` has the true constants. Raises ValueError with `file.place` at the fault."""
+    states, drawn = [state.name for state in problem.states], entry.from_prior
+    initial = {s.name: s.prior.first for s in problem.states if s.prior.is_known}
+    initial |= {
+        n: constant(t, scope).value for n, t, scope in file.each("truth.initial", entry.initial)
+    }
+    _require(file, "initial", initial, states, all_of_them=not drawn)
+    noise = {name: level for name, level, _ in file.each("truth.noise", entry.noise)}
+    _require(file, "noise", noise, states, all_of_them=False)
+    fixed, random = _courses(entry, problem, file)
+    _require(file, "parameters", {*fixed, *random}, list(problem.levels("drift")), not drawn)
+    inputs = {n: parse(text, scope) for n, text, scope in file.each("truth.inputs", entry.inputs)}
+    _require(file, "inputs", inputs, [measured.name for measured in problem.inputs])
+    levels = problem.levels("sd")
+    told = {
+        n
+        for n, sd in levels.items()
+        if isinstance(sd, float) or entry.relative_sd or (drawn and sd)
+    }
+    _require(file, "sd", {*told, *entry.sd}, list(levels))
+    for kind, given in (("drift", {*fixed, *random}), ("noise", {*noise})) if drawn else ():
+        for name, level in problem.levels(kind).items():
+            if level is None and name not in given:
+                file.place = "truth.from_prior"
+                raise ValueError(f"the {kind} of {name} is `auto`. Give a number or a range.")
+    file.place = "truth.times"
+    times, start = _times(entry.times, file.source), unquoted(problem.time.start)
+    if start is None:
+        start = float(times[0]) - max(o.span or 0.0 for o in problem.observations)
+    if not isinstance(start, int | float) or start > times[0]:
+        raise ValueError("time.start must be a number, and no later than the first time.")
+    return Truth(
+        tuple(s.rate for s in problem.states), tuple(o.mean for o in problem.observations),
+        random, noise, drawn, initial, fixed, inputs, float(start), times, entry.sd,
+        entry.relative_sd, entry.outliers, tuple(entry.gaps),
+    )  # fmt: skip
+
+
+def _courses(
+    entry: TruthEntry, problem: Problem, file: Sections
+) -> tuple[dict[str, Node], dict[str, RandomCourse]]:
+    fixed, random = {}, {}
+    for name, given, scope in file.each("truth.parameters", entry.parameters):
+        if isinstance(given, dict):
+            place = f"{file.source}: {file.place}"
+            random[name] = course = validate(RandomCourse, given, place, ProblemError)
+            if course.log and course.mean <= 0:
+                raise ValueError("with `log: true` the mean must be positive.")
+        else:
+            fixed[name] = parse(read_expression(given), scope)
+    unknown = [p.name for p in problem.parameters if p.is_constant]
+    for name, text, scope in file.each("truth.constants", entry.constants):
+        if name in unknown:
+            fixed[name] = constant(text, scope)
+            random.pop(name, None)
+        elif name not in file.constants:
+            raise ValueError(
+                f"the problem has no such constant. {suggest(name, [*file.constants, *unknown])}"
+            )
+    return fixed, random
+
+
+def _require(
+    file: Sections, key: str, given: Collection[str], names: list[str], all_of_them: bool = True
+) -> None:
+    file.place = f"truth.{key}"
+    for name in given:
+        if name not in names:
+            raise ValueError(f"the problem has no {name!r}. {suggest(name, names)}")
+    if all_of_them and (missing := [name for name in names if name not in given]):
+        raise ValueError(f"give a value for {', '.join(missing[:5])}.")
+
+
+def _times(raw: Any, source: str) -> np.ndarray:
+    if isinstance(raw, list) and raw and all(isinstance(unquoted(t), Real) for t in raw):
+        times = np.unique(np.array(raw, dtype=float))
+        if np.isfinite(times).all():
+            return times
+    if not isinstance(raw, dict):
+        raise ValueError("expected a list of numbers, or {start: …, stop: …, step: …}.")
+    grid = validate(TimeGrid, raw, f"{source}: truth.times", ProblemError)
+    steps = (grid.stop - grid.start) / grid.step
+    if not 0 <= steps < MAX_SIMULATED_ROWS:
+        raise ValueError(f"start, stop and step must give 1 to {MAX_SIMULATED_ROWS:,} times.")
+    return grid.start + grid.step * np.arange(math.floor(steps + 1e-9) + 1)

@@ -1,0 +1,166 @@
+"""A study that varies its data, through the command and into the tables."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pftvp.errors import ConfigError, ProblemError
+from pftvp.problem import load_problem
+from pftvp.study.design.cells import expand
+from pftvp.study.design.config import load_study
+from pftvp.study.store.datasets import draw_datasets, read_datasets
+from pftvp.study.store.layout import WORKFLOW
+from pftvp.study.store.parquet import write_table
+
+TANK = """
+time: {start: 0}
+constants: {leak: 0.5}
+states:
+  h: {rate: inflow - leak*h, prior: {normal: [2, 0.3]}}
+parameters:
+  inflow: {prior: {normal: [1, 0.5]}}
+  offset: {prior: {normal: [0, 0.1]}, drift: 0}
+observations:
+  level: {mean: h + offset, sd: 0.1}
+solver: {name: rk4, step: 0.25}
+truth:
+  initial: {h: 2}
+  parameters: {inflow: {random: smooth, mean: 1, sd: 0.3, span: 8}, offset: 0}
+  times: {start: 0.5, stop: 15, step: 0.5}
+"""
+PLUGIN = """
+import numpy as np, pftvp
+class Sure(pftvp.Method):
+    default_particles, learns = None, ("drift",)
+    def run(self, task):
+        def summary(rows, value):
+            ones = np.ones((rows, 2))
+            return pftvp.Summary.gaussian(("inflow", "offset"), value * ones, 1e-3 * ones)
+        rows, ahead = task.schedule.data_rows, len(task.schedule.times) - task.schedule.data_rows
+        estimates = {"filtered": summary(rows, 5)}
+        estimates |= {"forecast": summary(ahead, 7)} if ahead else {}
+        return pftvp.Track(estimates, doubts=["Doubtful."] * (rows < 30))
+pftvp.register("sure", Sure)
+"""
+CONFIG = """
+seeds: 2
+trajectories: 2
+scenarios: [tank.yaml]
+plugins: [sure.py]
+blocks:
+  ahead: {method: [sure, pf-tvp-plus], forecast: [0, 2], particles: 50}
+  noise: {method: sure, truth: {sd: 0.4}}
+  shape: {method: sure, truth: {rows: 10, constants: {leak: 0.25, offset: 1}}}
+"""
+
+
+def prepare(folder, config):
+    for name, text in {"tank.yaml": TANK, "sure.py": PLUGIN, "study.yaml": config}.items():
+        (folder / name).write_text(text)
+    return folder / "study.yaml"
+
+
+@pytest.fixture(scope="module")
+def tables(tmp_path_factory):
+    config = prepare(tmp_path_factory.mktemp("variants"), CONFIG)
+    words = ["study", "publish_tables", "--configfile", config, "--cores", "2"]
+    subprocess.run([sys.executable, "-m", "pftvp", *words], cwd=config.parent, check=True)
+    return {p.stem: pd.read_parquet(p) for p in config.parent.glob("results/tables/*.parquet")}
+
+
+def test_variants_have_labels_and_columns(tables):
+    rows = tables["summary"].drop_duplicates("scenario").set_index("scenario")
+    assert list(rows.index) == ["tank", "tank sd=0.4", "tank rows=10 leak=0.25 offset=1"]
+    assert set(rows.base_scenario) == {"tank"} and set(rows.truth_kind) == {"smooth"}
+    changes = rows[["truth_sd", "truth_rows", "truth_leak"]].fillna(0).to_numpy()
+    assert changes.tolist() == [[0, 0, 0], [0.4, 0, 0], [0, 10, 0.25]]
+    assert set(tables["runs"].query("variable == 'offset'").role) == {"constant"}
+
+
+def test_a_sweep_changes_one_thing_and_each_seed_has_its_own_truth(tables):
+    data = tables["data"].pivot(
+        index="time", columns=["scenario", "seed", "variable"], values="value"
+    )
+    base, noisy, short = (data[name] for name in tables["summary"].scenario.unique())
+    assert not np.allclose(base[1].inflow, base[2].inflow)
+    assert np.allclose(noisy[1].level - noisy[1].h, 4 * (base[1].level - base[1].h))
+    short = short[1].dropna()
+    assert np.allclose(short.inflow, base[1].inflow[:10]) and (short.offset == 1).all()
+    assert (short.h > base[1].h[:10]).all()
+
+
+def test_a_forecast_is_scored_beyond_the_data_and_changes_nothing_else(tables):
+    rows = tables["runs"].query("scenario == 'tank' and variable == 'inflow' and seed == 1")
+    filtered = rows.query("estimate == 'filtered' and algorithm == 'pf-tvp-plus'")
+    assert len(filtered) == 2 and filtered.rmse.nunique() == 1
+    path = tables["trajectories"].query(
+        "method == 'sure forecast=2' and variable == 'inflow' and seed == 1"
+    )
+    past, ahead = (path[path.estimate == kind] for kind in ("filtered", "forecast"))
+    assert list(ahead.time) == [15.5, 16, 16.5, 17]
+    assert np.abs(np.diff([*past.truth, *ahead.truth], 2)).max() < 0.03
+    [scored] = rows.query("estimate == 'forecast' and algorithm == 'sure'").itertuples()
+    expected = [np.sqrt(np.mean((value - ahead.truth) ** 2)) for value in (7, 5)]
+    assert [scored.rmse, scored.rmse_last_value] == pytest.approx(expected)
+
+
+def test_a_silent_failure_is_a_miss_without_a_warning(tables):
+    rows = tables["summary"].query("method == 'sure' and variable == 'inflow'")
+    assert list(rows.silent_failures) == [2, 2, 0] and list(rows.warned) == [0, 0, 1]
+    assert list(rows.undercovered) == [1, 1, 1]
+    assert tables["runs"].query("role == 'constant'").silent_failure.isna().all()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("truth: {noise: 1}", r"blocks\.a\.truth: noise: unknown key"),
+        ("truth: {constants: {lek: 1}}", "Did you mean 'leak'"),
+        ("truth: {random: smoth}", "Did you mean 'smooth'"),
+        ("truth: {sd: 1, relative_sd: 1}", "Give one of them"),
+        ("truth: {interval: -1}", "interval: should be greater than 0"),
+        ("forecast: soon", "forecast: should be a span of time"),
+    ],
+)
+def test_a_wrong_sweep_is_named(tmp_path, text, message):
+    config = prepare(tmp_path, f"scenarios: tank.yaml\nblocks: {{a: {{method: enkf, {text}}}}}")
+    with pytest.raises((ConfigError, ProblemError), match=message):
+        expand(load_study([config]))
+
+
+def test_an_interval_keeps_the_end_unless_rows_are_given(tmp_path):
+    blocks = "{a: {method: enkf, truth: {interval: 2, rows: [null, 3]}}}"
+    cells = expand(load_study([prepare(tmp_path, f"scenarios: tank.yaml\nblocks: {blocks}")]))
+    assert [cell.scenario.problem.truth.times[-1] for cell in cells] == [14.5, 4.5]
+
+
+def test_a_star_takes_no_folder_and_tuning_shares_nothing_with_the_study(tmp_path):
+    assert len(load_study([prepare(tmp_path, "blocks: {a: {method: enkf}}")]).scenarios) == 14
+    reported, tuning = (
+        expand(load_study([WORKFLOW / f"config/{n}.yaml"])) for n in ("config", "tuning")
+    )
+    for part in (lambda cell: cell.seeds, lambda cell: [cell.scenario.problem.truth.rates]):
+        ours, theirs = ({x for cell in cells for x in part(cell)} for cells in (reported, tuning))
+        assert not ours & theirs
+
+
+def test_a_draw_that_blows_up_stops_only_the_study_that_needs_it(tmp_path):
+    problem = {
+        "states": {"x": {"rate": "sqrt(x)", "prior": {"normal": [1.6, 1]}}},
+        "observations": {"y": {"mean": "x", "sd": 1}},
+        "truth": {"from_prior": True, "times": [1, 2]},
+    }
+    path = Path(tmp_path, "data.parquet")
+    write_table(path, draw_datasets("a", load_problem(problem), 1, []), {})
+    refused = 0
+    for seed in range(1, 101):
+        try:
+            x = read_datasets([path], [seed])[seed].truth["x"]
+            assert x[1] == pytest.approx((x[0] ** 0.5 + 0.5) ** 2)
+        except ProblemError as error:
+            refused += f"seed {seed} has no data" in str(error)
+    assert 1 <= refused <= 12
