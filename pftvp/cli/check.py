@@ -16,7 +16,9 @@ if TYPE_CHECKING:
 
 def check(
     problem: Annotated[Path, typer.Argument(help="A problem file.")],
-    data: Annotated[Path | None, typer.Argument(help="A CSV, TSV, xlsx or Parquet file.")] = None,
+    data: Annotated[
+        Path | None, typer.Argument(help="A table: text, a workbook or Parquet.")
+    ] = None,
 ) -> None:
     """Validate a problem file, and say how the data is read."""
     from pftvp.problem import load_problem
@@ -58,11 +60,6 @@ def _describe_record(record: "Record") -> None:
     times, label = record.times, record.axis.label
     count = "1 row" if len(times) == 1 else f"{len(times):,} rows"
     say(f"  {count}, from {label(times[0])} to {label(times[-1])}.")
-    steps = np.diff(np.unique(times))
-    if steps.size:
-        say(f"  The usual step in t is {np.median(steps):.6g}, and the longest {steps.max():.6g}.")
-    if repeats := len(times) - 1 - len(steps):
-        say(f"  Rows that repeat an earlier time: {repeats:,}.")
     rows = [["column", "values", "missing", "least", "median", "greatest"]]
     for name, column in record.columns.items():
         values = column[~np.isnan(column)]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
-from pftvp.cli.terminal import progress_bar, say, say_table
+from pftvp.cli.terminal import complain, progress_bar, say, say_table
 from pftvp.errors import PftvpError, SettingsError
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ def fit(
     files: Annotated[
         list[Path],
         Argument(
-            metavar="PROBLEM DATA", help="A problem file, and a CSV, TSV, xlsx or Parquet file."
+            metavar="PROBLEM DATA", help="A problem file, and a table: text, a workbook or Parquet."
         ),
     ],
     out: Annotated[Path, Option("--out", "-o", help="The folder for the results.")] = Path("fit"),
@@ -91,6 +91,7 @@ def fit(
             result = fitting.fit(files[0], files[1], progress=progress, **settings)
     if resume and len(files) == 2:
         _check_same_problem(files[0], result, resume)
+    complain("\n  ".join([f"Data: {result.record.source}", *result.record.notes]))
     result.save(out, figures)
     _summarise(result)
     say(f"Wrote {out}." + (f" Open {out / 'report.html'}" if figures else ""))

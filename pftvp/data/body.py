@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pftvp.data.cells import is_comment, is_missing, is_number, is_value
+from pftvp.data.cells import is_comment, is_failed_formula, is_missing, is_number, is_value
 from pftvp.data.table import Table
 from pftvp.errors import DataError
 
@@ -28,6 +28,10 @@ def data_rows(table: Table, time: int, measured: Sequence[int]) -> Table:
     def has_readings(position: int) -> bool:
         return any(is_number(column[position]) for column in columns)
 
+    def lost_its_time(position: int) -> bool:
+        filled = any(not is_missing(column[position]) for column in columns)
+        return filled and is_failed_formula(times[position])
+
     def is_remark(position: int) -> bool:
         return not is_value(times[position]) and not has_readings(position)
 
@@ -37,9 +41,11 @@ def data_rows(table: Table, time: int, measured: Sequence[int]) -> Table:
         return worded and all(c[position] == "1" or not is_number(c[position]) for c in columns)
 
     first, end = 0, len(times)
-    while first < end and (is_remark(first) or is_units(first)):
+    while first < end and not lost_its_time(first) and (is_remark(first) or is_units(first)):
         first += 1
-    while end > first and (is_remark(end - 1) or _is_summary(table, times[end - 1], end - 1)):
+    while end > first and not lost_its_time(end - 1):
+        if not is_remark(end - 1) and not _is_summary(table, times[end - 1], end - 1):
+            break
         end -= 1
 
     kept: list[int] = []
@@ -61,6 +67,13 @@ def data_rows(table: Table, time: int, measured: Sequence[int]) -> Table:
         )
     if skipped:
         table.notes.append(f"Left out as not data: {_row_ranges(table.rows[sorted(skipped)])}.")
+    # Words alone cannot have been a reading, but a number may.
+    if numeric := sorted(p for p in skipped if has_readings(p) and not (p < first and is_units(p))):
+        table.doubts.append(
+            f"{table.source}, {_row_ranges(table.rows[numeric])}: left out as a total or a "
+            "comment, in spite of numbers under the columns that are read. If these are readings, "
+            "give them a time; if not, delete them or set `data.last_row`."
+        )
     return table.select(kept)
 
 

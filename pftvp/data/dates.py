@@ -61,6 +61,10 @@ class DateParts(NamedTuple):
         return datetime(year, month, day, tzinfo=self.zone) + self.clock
 
 
+def month_number(name: str) -> int | None:
+    return _MONTH_OF.get(name.lower().rstrip("."))
+
+
 def read_clock(text: str) -> timedelta | None:
     """H:MM or H:MM:SS, with or without AM and PM."""
     if not (match := CLOCK.fullmatch(text)):
@@ -120,7 +124,7 @@ def _split_named_month(text: str) -> DateParts | None:
     words = _WORDS.findall(text)
     numbers = [word for word in words if word.isdecimal()]
     names = [word for word in words if not word.isdecimal()]
-    if len(names) != 1 or (month := _MONTH_OF.get(names[0])) is None:
+    if len(names) != 1 or (month := month_number(names[0])) is None:
         return None
     match [len(number) for number in numbers]:
         case [4]:

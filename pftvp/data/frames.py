@@ -1,6 +1,7 @@
-"""Tables whose columns have types already: DataFrames and Parquet files."""
+"""Tables whose columns have types already: DataFrames, Arrow, dicts of arrays and Parquet."""
 
 import io
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -14,8 +15,6 @@ from pftvp.errors import DataError
 
 def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
     """Rows count from 1. An index that has a name, or holds times, is a column too."""
-    if not isinstance(frame, pd.DataFrame):
-        raise DataError(f"The data must be a path or a DataFrame, not a {type(frame).__name__}.")
     check_size(source, rows=len(frame))
     labels = frame.columns.tolist()
     levels = {}
@@ -35,6 +34,53 @@ def frame_table(frame: pd.DataFrame, source: str = "the DataFrame") -> Table:
 
     names = [tidy(str(label)) for label in labels]
     return Table(source, names, column, np.arange(1, len(frame) + 1))
+
+
+def mapping_table(columns: Mapping[Any, Any]) -> Table:
+    source = "the dict"
+    if all(isinstance(values, pd.Series) for values in columns.values()):
+        # Their index may hold the times, and says which values belong together.
+        try:
+            return frame_table(pd.DataFrame(dict(columns)), source)
+        except (TypeError, ValueError) as cause:
+            raise DataError(f"{source}: its Series have no common index ({cause}).") from None
+    series = {
+        name: _as_series(values, f"{source}, column {name!r}") for name, values in columns.items()
+    }
+    if len({len(values) for values in series.values()}) > 1:
+        lengths = ", ".join(f"{name!r} has {len(values)}" for name, values in series.items())
+        raise DataError(f"{source}: the columns differ in length: {lengths}. Fill gaps with NaN.")
+    return frame_table(pd.DataFrame(series), source)
+
+
+def _as_series(values: Any, place: str) -> pd.Series:
+    try:
+        if np.ndim(values) == 1:
+            return pd.Series(values).reset_index(drop=True)
+    except (TypeError, ValueError):
+        pass
+    raise DataError(f"{place}: expected a list or an array with one value for each row.")
+
+
+def arrow_table(stream: Any) -> Table:
+    """Whatever offers Arrow's C stream interface, as polars, pyarrow and DuckDB do."""
+    import pyarrow as pa
+
+    source = f"the {type(stream).__name__}"
+    try:
+        reader = pa.RecordBatchReader.from_stream(stream)
+        batches, rows = [], 0
+        for batch in reader:
+            rows += batch.num_rows
+            check_size(source, rows=rows)
+            batches.append(batch)
+        frame = pa.Table.from_batches(batches, reader.schema).to_pandas()
+    except (pa.ArrowException, OSError) as cause:
+        raise DataError(
+            f"{source}: not a table that Arrow can read ({cause}). Give named columns of numbers, "
+            "dates or text."
+        ) from None
+    return frame_table(frame, source)
 
 
 def parquet_table(raw: bytes, source: str) -> Table:

@@ -1,7 +1,8 @@
 """Rows of cells as a file holds them, and the search for the header among them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -9,12 +10,14 @@ import numpy as np
 
 from pftvp.data import limits
 from pftvp.data.cells import is_comment, is_date, is_number, is_value
-from pftvp.data.table import Table, positions
+from pftvp.data.table import EPOCH_1900, Table, positions
 from pftvp.errors import DataError
 from pftvp.problem.options import DataOptions
 
 # A row's number in the file, and its cells. Text is tidied, and an empty cell is "".
 Row = tuple[int, list[Any]]
+# How far a message looks for a header that lies past the limit.
+_LATE_HEADER_ROWS = 50_000
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,7 @@ class Grid:
     rows: Callable[[], Iterator[Row]]
     note: str
     separator: str | None = None
+    epoch: datetime = EPOCH_1900
 
 
 class Header(NamedTuple):
@@ -80,6 +84,28 @@ def _names(cells: list[Any], above: list[str], wanted: Sequence[str]) -> list[st
     return names
 
 
+def refuse_late_header(
+    grids: Iterable[Grid], best: Header | None, wanted: Sequence[str], options: DataOptions
+) -> None:
+    """If `best` lacks a column because the search ended too soon, say so."""
+    # Dates need no column called `time`.
+    lacking = [n for n in wanted if n != "time" and not (best and positions(best.names, n))]
+    if options.header_row or not lacking:
+        return
+    limit = limits.MAX_PREAMBLE_ROWS
+    cause = f"no header names {lacking[0]!r} within the limit of {limit:,} rows that are searched."
+    long_source = None
+    for grid in grids:
+        for number, cells in islice(grid.rows(), limit, _LATE_HEADER_ROWS):
+            long_source = grid.source
+            if cells and positions(_names(cells, [], wanted), lacking[0]):
+                raise DataError(
+                    f"{grid.source}: {cause} Row {number} does: set `data.header_row` to {number}."
+                )
+    if long_source and not (best and (best.found or best.fits_next_row)):
+        raise DataError(f"{long_source}: {cause} If it is further down, set `data.header_row`.")
+
+
 def table_below(grid: Grid, header: Header | None, options: DataOptions) -> Table:
     """All that is not empty under the header. Units and legends are still among the rows."""
     if header is None:
@@ -107,7 +133,7 @@ def table_below(grid: Grid, header: Header | None, options: DataOptions) -> Tabl
 
     notes = [grid.note, f"The header is row {header.row}."]
     rows = np.array(numbers, dtype=np.int64)
-    return Table(grid.source, header.names, column, rows, grid.separator, notes)
+    return Table(grid.source, header.names, column, rows, grid.separator, notes, epoch=grid.epoch)
 
 
 def _check_width(grid: Grid, header: Header, number: int, cells: list[Any]) -> None:

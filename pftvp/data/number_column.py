@@ -1,14 +1,13 @@
 """A column of cells as numbers, in whichever spelling the table uses."""
 
 import re
-from collections.abc import Iterator
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pftvp.data.cells import MISSING_WORDS, is_date, is_missing, is_number
+from pftvp.data.cells import MISSING_WORDS, WHY_UNCOMPUTED, is_date, is_missing, is_number
 from pftvp.data.table import Cells, Table, tidy
 from pftvp.problem.options import DataOptions
 
@@ -55,7 +54,7 @@ def read_numbers(table: Table, index: int, options: DataOptions) -> np.ndarray:
     return values
 
 
-def stand_ins(table: Table, index: int, values: np.ndarray) -> Iterator[str]:
+def doubt_stand_ins(table: Table, index: int, values: np.ndarray) -> None:
     """A doubt if the column's extreme is a customary code for "missing", far from the rest."""
     for extreme in (float(np.fmin.reduce(values)), float(np.fmax.reduce(values))):
         if round(extreme, 3) not in _STAND_INS:
@@ -66,7 +65,7 @@ def stand_ins(table: Table, index: int, values: np.ndarray) -> Iterator[str]:
                 f"{extreme:g} is read as a measurement, but looks like a code for a missing one. "
                 f"If it is, set `data: {{missing: [{extreme:g}]}}`."
             )
-            yield str(table.error(int((values == extreme).argmax()), index, doubt))
+            table.doubt(int((values == extreme).argmax()), index, doubt)
 
 
 def _read_cells(table: Table, index: int, cells: list[Any], options: DataOptions) -> np.ndarray:
@@ -153,7 +152,7 @@ def _why_not_a_number(cell: Any, decimal: str) -> str:
             "Correct the cell, or set `data: {decimal: ...}`."
         )
     if text.startswith("="):
-        return "a formula with no saved value. Open the workbook in a spreadsheet and save it."
+        return WHY_UNCOMPUTED
     if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
         cause = "is infinite. Correct it"
     elif text.startswith(("<", ">", "≤", "≥")):

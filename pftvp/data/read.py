@@ -1,62 +1,52 @@
-"""Read the columns that a problem needs from a file or a DataFrame."""
+"""Read the columns that a problem needs from a table."""
 
-import gzip
-import io
-import os
-import zlib
 from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pftvp.data import limits
 from pftvp.data.body import data_rows
-from pftvp.data.frames import frame_table, parquet_table
-from pftvp.data.number_column import read_numbers, stand_ins
+from pftvp.data.number_column import doubt_stand_ins, read_numbers
 from pftvp.data.record import Record, TimeAxis
+from pftvp.data.sources import DataSource, open_table
 from pftvp.data.table import Table
-from pftvp.data.text import text_table
-from pftvp.data.time_column import find_time_column, read_times
+from pftvp.data.times.axis import place_on_axis
+from pftvp.data.times.choice import find_time_columns, read_times
+from pftvp.data.times.order import review_order
+from pftvp.data.times.reading import TimeReading
 from pftvp.errors import DataError
-from pftvp.io.decoding import read_bytes
 from pftvp.problem.options import DataOptions, TimeOptions
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _REMEDY = "Rename the column, or name it with `column:` in the problem file."
 
 
 def read_record(
-    source: "str | Path | pd.DataFrame",
+    source: DataSource,
     columns: Sequence[str],
     time: TimeOptions,
     options: DataOptions,
     axis: TimeAxis | None = None,
 ) -> Record:
     """The named columns in order of time. Given an `axis`, dates are counted on it."""
-    if isinstance(source, str | os.PathLike):
-        table = _file_table(os.fspath(source), [*columns, time.column or "time"], options)
-    else:
-        table = frame_table(source)
+    table = open_table(source, [*columns, *(time.columns or ["time"])], options)
     indices = _find_columns(table, columns)
-    time_index = find_time_column(table, time)
-    table.notes.append(f"Times are in the column {table.names[time_index]!r}.")
-    table = data_rows(table, time_index, list(indices.values()))
+    measured = list(indices.values())
+    time_columns = find_time_columns(table, time, measured)
+    table = data_rows(table, time_columns[0], measured)
 
-    times, start, axis = read_times(table, time_index, time, options, axis)
-    order = np.argsort(times, kind="stable")
-    if (times[1:] < times[:-1]).any():
-        table.notes.append("The rows were sorted by time.")
+    reading = TimeReading(table, time_columns, measured, time, options, axis)
+    times, start, axis = place_on_axis(reading, read_times(reading))
     values = {}
-    doubts: list[str] = []
     for name, index in indices.items():
-        column = read_numbers(table, index, options)
-        doubts += stand_ins(table, index, column)
-        values[name] = column[order]
-    rows, notes = table.rows[order], tuple(table.notes)
-    return Record(times[order], values, rows, start, axis, table.source, notes, tuple(doubts))
+        values[name] = read_numbers(table, index, options)
+        doubt_stand_ins(table, index, values[name])
+        if absent := np.isnan(values[name]).sum():
+            table.notes.append(f"Column {name!r}: no value in {absent:,} of {len(times):,} rows.")
+    review_order(reading, times, list(values.values()), axis)
+
+    order = np.argsort(times, kind="stable")
+    values = {name: column[order] for name, column in values.items()}
+    notes, doubts = tuple(table.notes), tuple(table.doubts)
+    return Record(times[order], values, table.rows[order], start, axis, table.source, notes, doubts)
 
 
 def _find_columns(table: Table, columns: Sequence[str]) -> dict[str, int]:
@@ -72,30 +62,3 @@ def _find_columns(table: Table, columns: Sequence[str]) -> dict[str, int]:
             )
         table.notes.append(f"{name!r} is column {index + 1}, {found!r}.")
     return indices
-
-
-def _file_table(path: str, wanted: Sequence[str], options: DataOptions) -> Table:
-    """Files are told by their content, since names mislead: many an .xls is text."""
-    raw = read_bytes(path, limits.MAX_FILE_BYTES, DataError)
-    if raw.startswith(b"\x1f\x8b"):
-        raw = _gunzip(raw, path)
-    if raw.startswith(b"PK\x03\x04"):
-        from pftvp.data.workbook import workbook_table
-
-        return workbook_table(raw, path, wanted, options)
-    if raw.startswith(b"PAR1") and b"\0" in raw:
-        return parquet_table(raw, path)
-    if raw.startswith(b"\xd0\xcf\x11\xe0"):
-        raise DataError(
-            f"{path}: an old xls workbook, or one with a password. Save it as plain xlsx or CSV."
-        )
-    return text_table(raw, path, wanted, options)
-
-
-def _gunzip(raw: bytes, path: str) -> bytes:
-    try:
-        unpacked = gzip.GzipFile(fileobj=io.BytesIO(raw)).read(limits.MAX_UNPACKED_BYTES + 1)
-    except (OSError, EOFError, zlib.error) as cause:
-        raise DataError(f"{path}: a damaged gzip file ({cause}). Fetch it again.") from None
-    limits.check_size(path, unpacked_bytes=len(unpacked))
-    return unpacked

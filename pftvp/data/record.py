@@ -22,12 +22,15 @@ SECONDS_PER_UNIT = {
 class TimeAxis:
     """How the model's t maps to the user's times: as it is, or as units since a date.
 
-    `dayfirst` is how the dates were written, for later rows that are too few to show it.
+    The other fields serve later rows, which may be too few to show these things: how the dates
+    were written, whether columns beside them were joined to them, and the last t so far.
     """
 
     origin: str | None = None
     unit: str = "day"
     dayfirst: bool | None = field(default=None, compare=False)
+    joined: bool | None = field(default=None, compare=False)
+    latest: float | None = field(default=None, compare=False)
 
     def to_time(self, t: ArrayLike) -> np.ndarray:
         """Floats, or for dates timestamps on the clock of the origin's UTC offset."""
@@ -51,7 +54,10 @@ class TimeAxis:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A table in order of time. `rows` are the source's own row numbers; NaN is a missing cell."""
+    """A table in order of time. `rows` are the source's own row numbers; NaN is a missing cell.
+
+    `notes` say how it was read. `doubts` may mean a misread, and become warnings.
+    """
 
     times: np.ndarray
     columns: dict[str, np.ndarray]

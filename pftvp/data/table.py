@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import lru_cache
 from typing import Any
 
@@ -12,6 +13,10 @@ import numpy as np
 from pftvp.errors import DataError, suggest
 
 Cells = list[Any] | np.ndarray
+
+# What a spreadsheet's day number 0 stands for, in its two systems of dates.
+EPOCH_1900 = datetime(1899, 12, 30)
+EPOCH_1904 = datetime(1904, 1, 1)
 
 _INVISIBLE = str.maketrans(dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff\u00ad", "") | {"−": "-"})
 _NUMBERED = re.compile(r"(.*?) ?#([1-9]\d{0,5})")
@@ -51,6 +56,8 @@ class Table:
     rows: np.ndarray
     separator: str | None = None
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    epoch: datetime = EPOCH_1900
 
     def find(self, wanted: str, remedy: str) -> int:
         """The one column called `wanted`."""
@@ -68,10 +75,22 @@ class Table:
             )
         return found[0]
 
+    def distinct(self, column: int) -> int:
+        """How many different values a column has."""
+        return len(set(map(str, self.column(column))))
+
     def error(self, position: int, column: int, cause: str) -> DataError:
         """An error about one cell."""
         place = f"row {self.rows[position]}, column {self.names[column]!r}"
         return DataError(f"{self.source}, {place}: {cause}")
+
+    def doubt(self, position: int, column: int, cause: str) -> None:
+        """Keep a warning about one cell."""
+        self.doubts.append(str(self.error(position, column, cause)))
+
+    def join_key(self, columns: Sequence[int]) -> str:
+        """The key that joins these columns into times, as a message shows it."""
+        return f"`time: {{column: [{', '.join(self.names[index] for index in columns)}]}}`"
 
     def select(self, kept: Sequence[int] | np.ndarray) -> "Table":
         """The same table with only the rows at the positions `kept`."""
@@ -80,4 +99,4 @@ class Table:
             cells = self.column(index)
             return cells[kept] if isinstance(cells, np.ndarray) else [cells[i] for i in kept]
 
-        return Table(self.source, self.names, column, self.rows[kept], self.separator, self.notes)
+        return replace(self, column=column, rows=self.rows[kept])

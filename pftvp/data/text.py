@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from functools import partial
 
-from pftvp.data.grid import Grid, Row, find_header, table_below
+from pftvp.data.grid import Grid, Row, find_header, refuse_late_header, table_below
 from pftvp.data.limits import check_size
 from pftvp.data.table import Table, tidy
 from pftvp.errors import DataError
@@ -22,7 +22,7 @@ def text_table(raw: bytes, source: str, wanted: Sequence[str], options: DataOpti
         text, encoding = decode(raw, options.encoding, [name.split("#")[0] for name in wanted])
     except ValueError as cause:
         raise DataError(
-            f"{source}: {cause}. Expected CSV, TSV, xlsx or Parquet; for text, name its "
+            f"{source}: {cause}. Expected CSV, TSV, a workbook or Parquet; for text, name its "
             "encoding, as in `data: {encoding: cp1252}`."
         ) from None
     check_size(source, rows=text.count("\n"), cells=max(map(text.count, ",;\t|")))
@@ -45,6 +45,7 @@ def text_table(raw: bytes, source: str, wanted: Sequence[str], options: DataOpti
         if header and header.found == len(wanted) and header.fits_next_row:
             break
     _, grid, header = max(candidates, key=lambda candidate: candidate[0])
+    refuse_late_header((grid for _, grid, _ in candidates), header, wanted, options)
     return table_below(grid, header, options)
 
 

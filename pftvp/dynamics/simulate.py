@@ -51,7 +51,7 @@ def simulate(
     path = path or true_paths(problem, [seed])[0]
     # A stream apart from that of a filter which is given the same seed.
     rng = np.random.default_rng([seed, 0xDA7A])
-    columns = {problem.time.column or "time": truth.times}
+    columns = {problem.time.name: truth.times}
     levels = {}
     for observation in problem.observations:
         mean = path.means[observation.name]

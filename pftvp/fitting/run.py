@@ -9,15 +9,15 @@ from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pftvp.checks.doubts import find_doubts
 from pftvp.checks.residuals import standardised_residuals
 from pftvp.data.read import read_record
 from pftvp.data.record import Record
+from pftvp.data.sources import DataSource
 from pftvp.dynamics.scales import with_ranges
 from pftvp.dynamics.schedule import make_schedule
 from pftvp.dynamics.solver_choice import choose_solver, is_open, solver_error
@@ -34,7 +34,6 @@ from pftvp.problem.definition import OVERRIDES, SECTION_OF
 from pftvp.problem.schema import Range
 
 ProblemSource = str | PathLike[str] | Mapping[str, Any] | Problem
-DataSource: TypeAlias = str | Path | pd.DataFrame
 Progress = Callable[[int, int], None]
 
 # Keywords of `fit` that a loop over methods may pass to all of them, with their defaults.

@@ -1,18 +1,47 @@
 """The parts of a problem file that say how to read the data."""
 
 import datetime
+import zoneinfo
 from typing import Any, Literal, Self
 
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
+from pftvp.errors import suggest
 from pftvp.io.validation import Section
+
+_NAMED_FORMATS = ("number", "excel", "unix", "unix_ms", "mmwr")
 
 
 class TimeOptions(Section):
-    column: str | None = None
+    column: str | list[str] | None = None
     start: float | datetime.datetime | datetime.date | str | None = None
     unit: Literal["second", "minute", "hour", "day", "week", "month", "year"] = "day"
     format: str | None = None
+    zone: str | None = None
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that the problem names, if any."""
+        if isinstance(self.column, list):
+            return self.column
+        return [self.column] if self.column else []
+
+    @property
+    def name(self) -> str:
+        """What to call a single column that holds t."""
+        return self.columns[0] if len(self.columns) == 1 else "time"
+
+    @property
+    def pattern(self) -> str | None:
+        """`format`, if it is a pattern and not a name."""
+        return self.format if "%" in (self.format or "") else None
+
+    @field_validator("column")
+    @classmethod
+    def _each_once(cls, column: str | list[str] | None) -> str | list[str] | None:
+        if isinstance(column, list) and not 0 < len(column) == len(set(column)):
+            raise ValueError("should name each column once, as in [date, hour].")
+        return column
 
     @field_validator("unit", mode="before")
     @classmethod
@@ -22,9 +51,19 @@ class TimeOptions(Section):
     @field_validator("format")
     @classmethod
     def _known_format(cls, spelling: str | None) -> str | None:
-        if spelling not in (None, "number", "excel", "unix") and "%" not in str(spelling):
-            raise ValueError("should be number, excel, unix, or a pattern such as '%d/%m/%Y'.")
+        if spelling not in (None, *_NAMED_FORMATS) and "%" not in str(spelling):
+            names = ", ".join(_NAMED_FORMATS)
+            raise ValueError(f"should be {names}, or a pattern such as '%d/%m/%Y'.")
         return spelling
+
+    @field_validator("zone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        if zone is None or zone in (known := zoneinfo.available_timezones()):
+            return zone
+        alike = sorted(name for name in known if name.lower().endswith(zone.lower()))
+        hint = f"Did you mean {alike[0]!r}?" if alike else suggest(zone, sorted(known))
+        raise ValueError(f"{zone!r} is not the name of a zone, such as Europe/Berlin. {hint}")
 
 
 class DataOptions(Section):

@@ -118,7 +118,7 @@ def _panels(
             axes.tick_params(labelbottom=False)
             axes.xaxis.get_offset_text().set_visible(False)
         elif result.record.axis.origin is None:
-            axes.set_xlabel(plain(result.problem.time.column or "time"))
+            axes.set_xlabel(plain(result.problem.time.name))
         panels.append(axes)
     return figure, panels
 

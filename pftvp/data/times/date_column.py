@@ -1,20 +1,12 @@
 """A column of cells as dates, every cell read in the same order of day and month."""
 
-import re
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, time
 from typing import Any
 
-import numpy as np
-
-from pftvp.data.cells import is_missing
+from pftvp.data.cells import UNCOMPUTED, WHY_UNCOMPUTED, is_missing
 from pftvp.data.dates import DateParts, split_date
 from pftvp.data.table import Table
-
-_EPOCHS = {
-    "excel": (datetime(1899, 12, 30), 86_400_000),
-    "unix": (datetime(1970, 1, 1, tzinfo=UTC), 1_000),
-}
-_DIGITS_FORMAT = {6: "%Y%m", 8: "%Y%m%d", 10: "%Y%m%d%H", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+from pftvp.data.times.patterns import parse
 
 
 def as_date(cell: Any, pattern: str | None = None) -> DateParts | datetime | None:
@@ -22,10 +14,7 @@ def as_date(cell: Any, pattern: str | None = None) -> DateParts | datetime | Non
         return cell if isinstance(cell, datetime) else datetime.combine(cell, time())
     if pattern is None:
         return split_date(cell) if isinstance(cell, str) else None
-    try:
-        return datetime.strptime(str(cell).removesuffix(".0"), pattern)
-    except (ValueError, re.error):
-        return None
+    return parse(cell, pattern)
 
 
 def read_dates(
@@ -58,6 +47,8 @@ def not_a_time(table: Table, position: int, cell: Any, pattern: str | None = Non
     ends = f"If the table ends above it, set `data: {{last_row: {table.rows[position] - 1}}}`."
     if is_missing(cell):
         return f"the row has readings but no time. Fill it in. {ends}"
+    if cell == UNCOMPUTED:
+        return WHY_UNCOMPUTED
     if pattern:
         return f"{str(cell)[:60]!r} does not match `time.format`, {pattern!r}. Correct either."
     return (
@@ -100,27 +91,3 @@ def _year_may_come_first(dates: list[DateParts], dayfirst: bool) -> bool:
     return dates[0].mark != "." and max(year_first) - min(year_first) < max(year_last) - min(
         year_last
     )
-
-
-def serial_dates(table: Table, index: int, values: np.ndarray, kind: str) -> list[datetime]:
-    """Dates from a spreadsheet's day numbers or from Unix seconds, to the millisecond."""
-    epoch, milliseconds = _EPOCHS[kind]
-    try:
-        moments = [epoch + timedelta(milliseconds=round(v * milliseconds)) for v in values.tolist()]
-    except OverflowError:
-        cause = f"too large for `time: {{format: {kind}}}`. Use `format: number`."
-        raise table.error(int(np.abs(values).argmax()), index, cause) from None
-    table.notes.append(
-        f"Times are {kind} serial numbers; `time: {{format: number}}` turns this off."
-    )
-    return moments
-
-
-def digits_format(values: np.ndarray) -> str | None:
-    """The pattern by which numbers such as 20200302 are all dates, if there is one."""
-    if not values[0] >= 180_001 or (values % 1).any():
-        return None
-    texts = [f"{value:.0f}" for value in values.tolist()]
-    pattern = _DIGITS_FORMAT.get(len(texts[0]))
-    alike = all(len(text) == len(texts[0]) and "1800" <= text[:4] < "2200" for text in texts)
-    return pattern if pattern and alike and all(as_date(t, pattern) for t in texts) else None

@@ -1,0 +1,1 @@
+"""Workbooks: one file for each format, and the choice among their sheets."""
