@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-from pandas.api.internals import create_dataframe_from_blocks
 
 from pftvp.data.record import Record
 from pftvp.dynamics.schedule import Schedule
@@ -20,7 +19,7 @@ from pftvp.problem import Problem
 
 _COLUMNS = pd.Index(["time", "variable", "estimate", *STATISTICS])
 _PLACES = np.split(np.arange(len(_COLUMNS)), [1, 2, 3])
-_TEXT = pd.StringDtype("pyarrow", np.nan)
+_BEFORE_PANDAS_3 = pd.__version__.startswith("2.")
 
 
 def _repeated(texts: list[str], counts: list[int]) -> Any:
@@ -29,7 +28,25 @@ def _repeated(texts: list[str], counts: list[int]) -> Any:
     ends = np.repeat([0, *map(len, encoded)], [1, *counts]).cumsum()
     data = b"".join(text * count for text, count in zip(encoded, counts, strict=True))
     column = pa.LargeStringArray.from_buffers(sum(counts), pa.py_buffer(ends), pa.py_buffer(data))
-    return pd.arrays.ArrowStringArray(column, dtype=_TEXT)
+    return pd.arrays.ArrowStringArray(column, dtype=pd.StringDtype("pyarrow", np.nan))
+
+
+def _estimates_frame(
+    time: Any, labels: list[tuple[str, str]], counts: list[int], statistics: np.ndarray
+) -> pd.DataFrame:
+    """Each label, an estimate's kind and its variable, spans its count of rows."""
+    texts = [name for _, name in labels], [kind for kind, _ in labels]
+    if _BEFORE_PANDAS_3:
+        columns = [time, *(np.repeat(text, counts) for text in texts), *statistics]
+        return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
+
+    from pandas.api.internals import create_dataframe_from_blocks
+
+    # The usual constructor would take a tenth of a small fit's time.
+    blocks = [time[None], *(_repeated(text, counts) for text in texts), statistics]
+    return create_dataframe_from_blocks(
+        list(zip(blocks, _PLACES, strict=True)), pd.RangeIndex(len(time)), _COLUMNS.view()
+    )
 
 
 @dataclass(eq=False, repr=False)
@@ -58,16 +75,11 @@ class Result:
             self.schedule.times[rows:] if kind == "forecast" else self.schedule.times[:rows]
             for kind, _ in labels
         ]
-        counts = [len(part) for part in times]
-        blocks = [
-            self.record.axis.to_time(np.concatenate(times))[None],
-            _repeated([name for _, name in labels], counts),
-            _repeated([kind for kind, _ in labels], counts),
+        return _estimates_frame(
+            self.record.axis.to_time(np.concatenate(times)),
+            labels,
+            [len(part) for part in times],
             np.hstack([t.values.T.reshape(len(STATISTICS), -1) for t in self.tracks.values()]),
-        ]
-        # The usual constructor would take a tenth of a small fit's time.
-        return create_dataframe_from_blocks(
-            list(zip(blocks, _PLACES, strict=True)), pd.RangeIndex(sum(counts)), _COLUMNS.view()
         )
 
     @cached_property
