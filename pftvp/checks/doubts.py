@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from pftvp.dynamics.schedule import Schedule
+from pftvp.dynamics.solver_choice import missed_pulses
 from pftvp.methods.base import Task, Track
 from pftvp.problem import Problem
 from pftvp.problem.confounding import confounded
@@ -22,7 +23,8 @@ def find_doubts(
     stated: Problem, task: Task, track: Track, residuals: Mapping[str, np.ndarray]
 ) -> list[str]:
     """`stated` is the problem before we chose ranges for it."""
-    doubts = [*track.doubts, *_about_data(task), *_about_particles(task, track)]
+    doubts = [*track.doubts, *_about_data(task), *_about_pulses(task)]
+    doubts += _about_particles(task, track)
     for name, scores in residuals.items():
         rows = np.flatnonzero(~np.isnan(scores))
         if len(rows):
@@ -59,6 +61,18 @@ def _about_data(task: Task) -> Iterator[str]:
         yield (
             f"The forecast after time {schedule.label(schedule.data_legs - 1)} holds {names} at "
             "the last value. To use planned values, add rows that have them and no observations."
+        )
+
+
+def _about_pulses(task: Task) -> Iterator[str]:
+    problem, schedule = task.problem, task.schedule
+    if missed := missed_pulses(problem, schedule):
+        more = f" and {len(missed) - 1} more time(s) later" if len(missed) > 1 else ""
+        yield (
+            f"Near time {schedule.axis.label(missed[0].time)}{more}, a rate changes with t too "
+            f"fast for the solver's step of {problem.step:g}, which may pass over a pulse. Give a "
+            f"solver.step of {min(pulse.width for pulse in missed) / 2:.2g} or less, or write the "
+            "change with comparisons of t, at which every solver stops."
         )
 
 

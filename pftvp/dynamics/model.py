@@ -130,9 +130,10 @@ def _leg_table(schedule: Schedule, longest_step: float | None, depth: int) -> np
     table = np.zeros((len(lengths), blocks.FIRST_INPUT + schedule.inputs.shape[1]))
     step = lengths / np.maximum(steps, 1)
     if depth:
-        # The history is good for as many steps as were taken since the step last changed.
+        # The history is good for as many steps as were taken since a switch or a new step.
         before = np.cumsum(steps) - steps
         changed = np.abs(np.diff(step, prepend=0.0)) > 1e-7 * step
+        changed |= schedule.after_switch
         table[:, blocks.HISTORY] = np.minimum(
             before - np.maximum.accumulate(before * changed), depth
         )

@@ -14,12 +14,12 @@ import numpy as np
 from pftvp.data.record import Record, TimeAxis
 from pftvp.dynamics.random_courses import HELD, KINDS
 from pftvp.dynamics.schedule import Schedule, make_schedule
+from pftvp.dynamics.switches import switches
 from pftvp.dynamics.true_path import (
     Jump,
     TruePath,
     jumps_of,
     rates_and_flows,
-    switches,
     truth_of,
     unsolvable,
 )
@@ -133,7 +133,7 @@ class _Paths:
     def solve(self) -> list[TruePath]:
         problem, schedule, truth = self.problem, self.schedule, self.truth
         last = float(schedule.end[-1])
-        cuts = [after for _, after in switches(self._rates, truth.start, last, len(truth.times))]
+        cuts = [after for _, after in switches(self._rates, truth.start, last)]
         corners = np.unique(np.concatenate([cuts, *(c.corners for c in self.courses.values())]))
         totals = np.zeros(
             (len(schedule.end) + 1, len(self._rates) - len(problem.states), self.lanes)

@@ -1,6 +1,7 @@
 """A record cut into legs: the stretches of time that a method solves in one go.
 
-A leg ends at a row's time, inside a long gap, or where the span of a total begins.
+A leg ends at a row's time, inside a long gap, where the span of a total begins, or where a rate
+switches in t.
 """
 
 import hashlib
@@ -11,13 +12,18 @@ from functools import cached_property
 import numpy as np
 
 from pftvp.data.record import Record, TimeAxis
+from pftvp.dynamics.pulses import Pulse, find_pulses
+from pftvp.dynamics.switches import switches
 from pftvp.errors import DataError, SettingsError
 from pftvp.problem import Problem
 from pftvp.problem.definition import MeasuredInput, Observation
+from pftvp.problem.graph import Node
 
 MAX_LEGS = 5_000_000
 MAX_FORECAST_ROWS = 100_000
 MAX_OPEN_TOTALS = 200
+# Readings come in bursts if the mean gap is this many times the median.
+_BURST_RATIO = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +51,9 @@ class Schedule:
     openings: dict[int, list[int]]
     # Three columns for each measured input: value at the start, slope, value at the end.
     inputs: np.ndarray
+    # Whether a rate switches as the leg begins.
+    after_switch: np.ndarray
+    pulses: list[Pulse]
 
     @property
     def data_legs(self) -> int:
@@ -132,9 +141,10 @@ def make_schedule(
         for k, closing in closings.items()
     }
     if begins:
-        extra = np.setdiff1d(np.concatenate(list(begins.values())), np.append(end, start))
-        places = np.searchsorted(end, extra)
-        end, kick = np.insert(end, places, extra), np.insert(kick, places, 0.0)
+        end, kick = _cut_at(np.concatenate(list(begins.values())), start, end, kick)
+    rates = [s.rate for s in problem.states] + [o.mean for o in problem.observations if o.span]
+    if len(cuts := _switch_times(rates, start, end, interval)):
+        end, kick = _cut_at(cuts, start, end, kick)
     starts = np.concatenate([[start], end[:-1]])
     row_legs = np.searchsorted(end, times)
 
@@ -145,16 +155,23 @@ def make_schedule(
         inputs[:, 3 * k : 3 * k + 3] = _input_columns(measured, record, starts, end)
     return Schedule(
         times, data_rows, interval, record.axis, starts, end, kick, row_legs, index, readings[0],
-        readings[1], readings[2], slots, openings, inputs,
+        readings[1], readings[2], slots, openings, inputs, np.isin(starts, cuts),
+        find_pulses(rates, starts, end),
     )  # fmt: skip
 
 
 def usual_interval(times: np.ndarray, start: float) -> float:
-    """The median gap, or the spacing of a regular grid from which most rows were dropped."""
+    """The median gap, or the spacing of a regular grid from which most rows were dropped.
+
+    For readings in bursts it is the mean gap, so that there are about as many legs as rows.
+    """
     gaps = np.sort(np.diff(times))
     if not len(gaps):
         return float(times[0] - start) or 1.0
     median, short = gaps[(len(gaps) - 1) // 2], gaps[len(gaps) // 10]
+    # One outage makes no bursts, so the longest gap counts as the second longest.
+    if (mean := np.minimum(gaps, gaps[-2:][0]).mean()) > _BURST_RATIO * median:
+        return float(mean)
     if median / 10 <= short < 0.75 * median:
         multiples = gaps / short
         if np.mean(np.abs(multiples - np.rint(multiples)) < 0.05) > 0.8:
@@ -195,16 +212,41 @@ def _cut_gaps(
     return end, np.sqrt(lengths) if problem.noise_per == "time" else (lengths > 0) * 1.0
 
 
+def _cut_at(
+    cuts: np.ndarray, start: float, end: np.ndarray, kick: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The new legs get no kick, so the noise is as it would be without them."""
+    extra = np.setdiff1d(cuts, np.append(end, start))
+    places = np.searchsorted(end, extra)
+    return np.insert(end, places, extra), np.insert(kick, places, 0.0)
+
+
+def _snapped(times: np.ndarray, start: float, end: np.ndarray, slack: np.ndarray) -> np.ndarray:
+    """Each time moves onto a leg's edge if only rounding keeps it off."""
+    edges = np.concatenate([[start], end])
+    nearest = edges[np.searchsorted(edges, times - slack)]
+    return np.where(nearest <= times + slack, nearest, times)
+
+
+def _switch_times(rates: list[Node], start: float, end: np.ndarray, interval: float) -> np.ndarray:
+    times = np.array([after for _, after in switches(rates, start, end[-1])])
+    if not len(times):
+        return times
+    slack = 1e-12 * interval + 16 * np.spacing(np.abs(times))
+    # How near to zero the search came depends on the record's length, and no cut may.
+    times[np.abs(times) < slack] = 0.0
+    is_new = np.diff(times, prepend=-math.inf) > slack
+    return _snapped(np.clip(times, start, end[-1]), start, end, slack)[is_new]
+
+
 def _begins(
     observation: Observation, closings: np.ndarray, start: float, end: np.ndarray,
     interval: float, record: Record,
 ) -> np.ndarray:  # fmt: skip
-    """Where the totals' spans begin, moved onto a leg's edge if only rounding keeps them off it."""
+    """Where the totals' spans begin."""
     assert observation.span
-    edges, begins = np.concatenate([[start], end]), closings - observation.span
     slack = 1e-6 * min(interval, observation.span) + 4 * np.spacing(np.abs(closings))
-    nearest = edges[np.searchsorted(edges, begins - slack)]
-    begins = np.where(nearest <= begins + slack, nearest, begins)
+    begins = _snapped(closings - observation.span, start, end, slack)
     if len(begins) and begins[0] < start:
         raise DataError(
             f"{record.source}: the total {observation.name!r} at {record.axis.label(closings[0])} "

@@ -1,11 +1,13 @@
 """Choosing a solver and a step whose error is small beside the noise, by halving the step."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from pftvp.dynamics.model import Model
+from pftvp.dynamics.pulses import Pulse
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
 from pftvp.numerics.compiler.blocks import STEP, STEPS
@@ -17,6 +19,11 @@ TOLERANCE = 0.01
 _TRIALS = 128
 _OPENING_LEGS = 6
 _CHECKED_ROWS = 30
+_CHECKED_PULSES = 3
+# How many switches a check follows, so as to reach the long leg behind a short dose.
+_CHECKED_SWITCHES = 4
+# For a pulse we pay up to this many steps in an interval, or in the whole record.
+_STEPS_PER_INTERVAL, _STEPS_IN_ALL = 256, 200_000
 
 
 def is_open(problem: Problem) -> bool:
@@ -34,7 +41,7 @@ def choose_solver(
     if not (problem.states or any(schedule.slots)):
         return replace(problem, solver="rk4", step=problem.step or schedule.interval), 0.0
     tried: list[tuple[float, Problem]] = []
-    for name, step in _candidates(problem, schedule.interval):
+    for name, step in _candidates(problem, _longest_step(schedule)):
         candidate = replace(problem, solver=name, step=step)
         try:
             tried.append((solver_error(candidate, schedule, path), candidate))
@@ -47,16 +54,43 @@ def choose_solver(
     return best, error
 
 
-def _candidates(problem: Problem, interval: float) -> Iterator[tuple[SolverName, float]]:
+def missed_pulses(problem: Problem, schedule: Schedule) -> list[Pulse]:
+    """Those that the problem's step is too long for."""
+    assert problem.step
+    lengths, step = schedule.lengths, problem.step * (1 + 1e-9)
+    return [
+        pulse
+        for pulse in schedule.pulses
+        if math.ceil(lengths[pulse.leg] / step) < round(lengths[pulse.leg] / pulse.width)
+    ]
+
+
+def _affordable_pulses(schedule: Schedule) -> list[Pulse]:
+    """The narrowest first."""
+    span = schedule.end[-1] - schedule.start[0]
+    least = min(schedule.interval / _STEPS_PER_INTERVAL, span / _STEPS_IN_ALL)
+    return sorted((p for p in schedule.pulses if p.width >= least), key=lambda p: p.width)
+
+
+def _longest_step(schedule: Schedule) -> float:
+    """Halving cannot judge a step that misses a pulse, since half of it may miss the pulse too."""
+    step = schedule.interval
+    for pulse in _affordable_pulses(schedule)[:1]:
+        while step > pulse.width * (1 + 1e-9):
+            step /= 2
+    return step
+
+
+def _candidates(problem: Problem, longest: float) -> Iterator[tuple[SolverName, float]]:
     """In order of cost."""
     if problem.solver != "auto":
-        yield from ((problem.solver, interval / 2**k) for k in range(10))
+        yield from ((problem.solver, longest / 2**k) for k in range(10))
     elif problem.step:
         yield from (("rk4", problem.step), ("sdirk3", problem.step))
     else:
-        yield from (("rk4", interval / 2**k) for k in range(6))
-        yield from (("sdirk3", interval / 2**k) for k in range(5))
-        yield from (("rk4", interval / 256), ("sdirk3", interval / 64))
+        yield from (("rk4", longest / 2**k) for k in range(6))
+        yield from (("sdirk3", longest / 2**k) for k in range(5))
+        yield from (("rk4", longest / 256), ("sdirk3", longest / 64))
 
 
 def solver_error(problem: Problem, schedule: Schedule, path: np.ndarray | None) -> float:
@@ -68,9 +102,10 @@ def solver_error(problem: Problem, schedule: Schedule, path: np.ndarray | None) 
     values = np.zeros((coarse.rows, _TRIALS))
     for row, variable in zip(coarse.variable_rows, problem.variables, strict=True):
         values[row] = variable.prior.sample(rng, _TRIALS)
-    errors = [
-        _leg_error(coarse, fine, values, leg)
-        for leg in range(min(len(schedule.end), _OPENING_LEGS))
+    opening = _legs_from(schedule, 0, _OPENING_LEGS)
+    errors = [_leg_error(coarse, fine, values, leg) for leg in opening]
+    errors += [
+        _leg_error(coarse, fine, values.copy(), leg) for leg in _hard_legs(schedule, opening.stop)
     ]
     if path is not None and schedule.data_rows > 1:
         low, high = np.array([variable.bounds for variable in problem.variables]).T[..., None]
@@ -80,8 +115,25 @@ def solver_error(problem: Problem, schedule: Schedule, path: np.ndarray | None) 
             values[:] = 0.0
             draws = mean + sd * rng.standard_normal((count, _TRIALS))
             values[coarse.variable_rows] = np.clip(draws, low, high)
-            errors.append(_leg_error(coarse, fine, values, int(schedule.row_legs[row]) + 1))
+            legs = _legs_from(schedule, int(schedule.row_legs[row]) + 1, 1)
+            errors += [_leg_error(coarse, fine, values, leg) for leg in legs]
     return max(errors)
+
+
+def _legs_from(schedule: Schedule, first: int, count: int) -> range:
+    """Legs that a switch parts count as one."""
+    last = min(first + count * (1 + _CHECKED_SWITCHES), len(schedule.end))
+    fresh = first + 1 + np.flatnonzero(~schedule.after_switch[first + 1 : last])
+    return range(first, fresh[count - 1] if len(fresh) >= count else last)
+
+
+def _hard_legs(schedule: Schedule, checked: int) -> list[int]:
+    """Later legs unlike the first: those with pulses, and the gap after an opening burst."""
+    legs = [pulse.leg for pulse in _affordable_pulses(schedule)[:_CHECKED_PULSES]]
+    lengths = schedule.end - schedule.start
+    if lengths[:checked].max() < schedule.interval / 4:
+        legs.append(int(lengths.argmax()))
+    return [leg for leg in legs if leg >= checked]
 
 
 def _leg_error(coarse: Model, fine: Model, values: np.ndarray, leg: int) -> float:

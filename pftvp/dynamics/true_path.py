@@ -7,19 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pftvp.dynamics.switches import switches
 from pftvp.errors import ProblemError
 from pftvp.problem import Problem
 from pftvp.problem.definition import Truth
-from pftvp.problem.graph import (
-    DISCONTINUOUS,
-    Node,
-    clipped,
-    evaluator,
-    in_order,
-    substitute,
-    symbol,
-    symbols_in,
-)
+from pftvp.problem.graph import Node, clipped, evaluator, substitute, symbol
 
 MAX_EVALUATIONS = 2_000_000
 
@@ -91,29 +83,11 @@ def true_path(problem: Problem) -> TruePath:
     )
 
 
-def switches(roots: list[Node], start: float, end: float, rows: int) -> list[tuple[float, float]]:
-    """Pairs of neighbouring times between which a comparison or a floor of t changes."""
-    nodes = [n for n in in_order(roots) if n.op in DISCONTINUOUS and symbols_in(n) == {"t"}]
-    grid = np.linspace(start, end, min(50 * rows, 10**6) + 10_007)
-    found: set[tuple[float, float]] = set()
-    for node in nodes:
-        evaluate = evaluator([node])
-        [values] = evaluate({"t": grid})
-        changes = np.flatnonzero(values[1:] != values[:-1])
-        before, after = grid[changes], grid[changes + 1]
-        for _ in range(60):
-            middle = (before + after) / 2
-            same = evaluate({"t": middle})[0] == values[changes]
-            before, after = np.where(same, middle, before), np.where(same, after, middle)
-        found.update(zip(before.tolist(), after.tolist(), strict=True))
-    return sorted(found)
-
-
 def jumps_of(course: Node, truth: Truth) -> list[Jump]:
     evaluate = evaluator([course])
     sides = [
         Jump(after, float(evaluate({"t": before})[0]), float(evaluate({"t": after})[0]))
-        for before, after in switches([course], truth.start, truth.times[-1], len(truth.times))
+        for before, after in switches([course], truth.start, truth.times[-1])
     ]
     return [jump for jump in sides if not np.isclose(jump.before, jump.after, rtol=1e-8, atol=0)]
 
@@ -127,7 +101,7 @@ def _integrate(problem: Problem, rates: list[Node], times: np.ndarray) -> np.nda
     now[: len(problem.states)] = [truth.initial[state.name] for state in problem.states]
     solved = np.repeat(now[:, None], len(times), axis=1)
     span = truth.times[-1] - truth.start
-    cuts = switches(rates, truth.start, truth.times[-1], len(truth.times))
+    cuts = switches(rates, truth.start, truth.times[-1])
     edges = [truth.start, *(after for _, after in cuts), truth.times[-1]]
     slopes = _right_hand_side(problem, rates)
     sizes = np.abs(now[now != 0])

@@ -22,6 +22,7 @@ from pftvp.problem.graph import (
     symbols_in,
 )
 from pftvp.problem.schema import Range
+from pftvp.problem.time_terms import with_switches_at
 
 _ELAPSED, _GAIN = argument("elapsed"), argument("gain")
 # A larger model gains little from unrolling, and takes long to compile.
@@ -71,6 +72,8 @@ class Equations:
                 meanings[name] = clipped(apply("exp", value) if log else value, *bounds)
         columns = {name: FIRST_INPUT + 3 * k for k, name in enumerate(inputs)}
         in_time = {name: _leg(at) + _leg(at + 1) * _ELAPSED for name, at in columns.items()}
+        # No leg spans a switch. Read at the middle, it is safe from rounding at the leg's ends.
+        self._rates = with_switches_at(self._rates, number(0.5) * (_leg(START) + _leg(END)))
         self._rates = substitute(self._rates, along | in_time | {"t": _leg(START) + _ELAPSED})
         last = {name: _leg(at + 2) for name, at in columns.items()}
         self._channels = substitute(self._channels, at_end | last | {"t": _leg(END)})

@@ -1,0 +1,48 @@
+"""The parts of expressions that depend on t alone."""
+
+from collections.abc import Iterable
+
+from pftvp.problem.graph import DISCONTINUOUS, TIME, Node, apply, in_order, substitute
+
+
+def _of_time_alone(nodes: list[Node]) -> set[Node]:
+    """`nodes` are in order. Numbers do not count, and operations on numbers are numbers."""
+    found = {TIME}
+    for node in nodes:
+        if node.args and all(arg in found or arg.op == "number" for arg in node.args):
+            found.add(node)
+    return found
+
+
+def switching_terms(roots: Iterable[Node]) -> list[Node]:
+    """The comparisons and floors of t."""
+    nodes = in_order(roots)
+    timed = _of_time_alone(nodes)
+    return [node for node in nodes if node.op in DISCONTINUOUS and node in timed]
+
+
+def with_switches_at(roots: list[Node], moment: Node) -> list[Node]:
+    """The expressions with each comparison and floor of t held as it is at `moment`."""
+    terms = switching_terms(roots)
+    if not terms:
+        return roots
+    new = dict(zip(terms, substitute(terms, {"t": moment}), strict=True))
+    for node in in_order(roots):
+        if node not in new:
+            new[node] = apply(node.op, *(new[arg] for arg in node.args)) if node.args else node
+    return [new[root] for root in roots]
+
+
+def curved_terms(roots: list[Node]) -> list[Node]:
+    """The largest functions of t, with sums taken apart so that no term hides behind a larger."""
+    nodes = in_order(roots)
+    timed = _of_time_alone(nodes)
+    reached, terms = set(roots), []
+    for node in reversed(nodes):
+        if node in reached and node.args:
+            factors = {"*": node.args, "/": node.args[1:]}.get(node.op, ())
+            if node not in timed or node.op in "+-" or any(f.op == "number" for f in factors):
+                reached.update(node.args)
+            elif node.op not in DISCONTINUOUS:
+                terms.append(node)
+    return terms
