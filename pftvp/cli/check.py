@@ -26,6 +26,7 @@ def check(
     loaded = load_problem(problem)
     _describe_problem(loaded)
     if data is not None:
+        from pftvp.checks.impossible import refuse_impossible_readings
         from pftvp.data.read import read_record
         from pftvp.dynamics.schedule import make_schedule
 
@@ -34,7 +35,7 @@ def check(
         _describe_record(record)
         for doubt in record.doubts:
             warnings.warn(doubt, PftvpWarning, stacklevel=1)
-        make_schedule(loaded, record)
+        refuse_impossible_readings(loaded, make_schedule(loaded, record), record)
     say("No errors found.")
 
 

@@ -60,11 +60,13 @@ def _equality(f: Any, x: Limits, y: Limits) -> Limits:
 
 
 def _product(f: Any, x: Limits, y: Limits) -> Limits:
-    return _hull([f(a, b) for a in x for b in y])
+    """Zero times a limit of infinity is zero."""
+    return _hull([np.where((a == 0) | (b == 0), 0.0, f(a, b)) for a in x for b in y])
 
 
 def _quotient(f: Any, x: Limits, y: Limits) -> Limits:
-    return _hull([f(a, b) for a in x for b in y], _holds_zero(y))
+    corners = [np.where(a == 0, 0.0, f(a, b)) for a in x for b in y]
+    return _hull(corners, _holds_zero(y) & ((x[0] != 0) | (x[1] != 0)))
 
 
 def _power(f: Any, x: Limits, y: Limits) -> Limits:

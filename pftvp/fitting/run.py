@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from pftvp.checks.doubts import find_doubts
+from pftvp.checks.impossible import refuse_impossible_readings
 from pftvp.checks.residuals import standardised_residuals
 from pftvp.data.read import read_record
 from pftvp.data.record import Record
@@ -177,6 +178,7 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
     saved = request.saved
     interval = saved.settings["interval"] if saved else None
     schedule = make_schedule(stated, record, float(request.forecast or 0), interval)
+    refuse_impossible_readings(stated, schedule, record)
     # Smoothing needs the past, which a checkpoint does not hold.
     goes_on = (
         saved
@@ -214,7 +216,7 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
     residuals = {}
     if track.predicted is not None:
         residuals = standardised_residuals(task.problem, schedule, track.predicted)
-    doubts = find_doubts(stated, task, track, residuals)
+    doubts = find_doubts(stated, method, task, track, residuals)
     _warn(doubts)
     settings = _resolved(request, method, task)
     return Result(loaded, record, settings, early + doubts, seconds, schedule, track, residuals)
@@ -267,7 +269,7 @@ def _require_finite(task: Task, track: Track) -> None:
             row, column, _ = np.argwhere(broken)[0]
             raise FitError(
                 f"at time {schedule.axis.label(times[row])}, the {kind} estimate of "
-                f"{summary.variables[column]} is not finite. Try `bounds`, or a smaller drift."
+                f"{summary.variables[column]} is not finite. Try `bounds`, or a narrower prior."
             )
 
 

@@ -11,6 +11,7 @@ from typing import ClassVar
 import numpy as np
 
 from pftvp.dynamics.model import Model, with_one_step_solver
+from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.dynamics.scales import variable_scales
 from pftvp.errors import FitError
 from pftvp.io.memory import check_memory
@@ -176,9 +177,10 @@ class _Fit:
         linear = self._linearised(legs)[1][self.legs[used], self.sensors[used]]
         if not np.isfinite(linear).all():
             leg = self.legs[np.isfinite(linear).all(axis=1).argmin()]
+            remedies = [*for_unsolved(self.task.problem), "a filter such as adaptive"]
             raise FitError(
                 f"at time {self.task.schedule.label(leg)}, the model cannot be solved along the "
-                "spline. Try a shorter solver.step, or a filter such as adaptive."
+                f"spline. {try_one_of(remedies)}"
             )
         misses, slopes = self.readings[used] - linear[:, 0], linear[:, 1:]
         retuned = 0.0

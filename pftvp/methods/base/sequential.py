@@ -2,9 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.errors import FitError
 from pftvp.io.memory import check_memory
 from pftvp.methods.base import STATISTICS, Summary, Task, Track
@@ -87,9 +89,24 @@ class Filter(ABC):
         self.restore(saved, legs)
         return legs
 
-    def breakdown(self, leg: int, what: str) -> FitError:
+    def breakdown(self, leg: int, what: str, refused: Sequence[int] = ()) -> FitError:
+        """`refused` are the observations whose readings are known to be the cause."""
+        problem, start = self.task.problem, f"at time {self.schedule.label(leg)}, {what}"
+
+        def columns(observations: Iterable[int]) -> str:
+            return " or ".join(
+                dict.fromkeys(repr(problem.observations[k].column) for k in observations)
+            )
+
+        if refused:
+            return FitError(
+                f"{start}: none could give the reading in the column {columns(refused)}, since its "
+                "mean had reached or left the edge of what the family allows. Try wider priors, a "
+                "source such as an import term, or emptying the cell if the reading is wrong."
+            )
+        read = columns(k for k, _ in self.schedule.leg_readings[leg])
+        cause = f", or it is far from the reading in the column {read}" if read else ""
         return FitError(
-            f"at time {self.schedule.label(leg)}, {what}. Either the model blew up or left the "
-            "range where it is defined, or it cannot give this reading. Try a shorter solver.step "
-            "or an implicit solver, `bounds`, `walk: log`, or wider priors."
+            f"{start}. The model blew up or left the range where it is defined{cause}. "
+            + try_one_of(for_unsolved(problem))
         )

@@ -62,8 +62,24 @@ class CloudFilter(Filter):
 
     def require_survivors(self, weights: Weights, leg: int) -> Weights:
         if weights.ess == 0:
-            raise self.breakdown(leg, "every particle failed")
+            raise self.breakdown(leg, "every particle failed", self._refused(leg))
         return weights
+
+    def _refused(self, leg: int) -> list[int]:
+        """The observations with a reading that no particle can give, though most were solved."""
+        model, values = self.model, self.cloud.values
+        solved = (np.abs(values[: model.inputs]) < 1e150).all(axis=0)
+        if solved.mean() < 0.5:
+            return []
+        expected, refused = model.expect(values, leg)[:, solved], []
+        for k, (_, first, last) in enumerate(self.schedule.index[leg]):
+            law, scaled = model.laws[k], self.schedule.scaled[first:last, None]
+            least, most = (-np.inf, np.inf) if law.on_log_scale else law.mean_range
+            gives = (expected[k] > least) | (scaled == least)
+            gives &= (expected[k] < most) | (scaled == most)
+            if np.isfinite(law.mean_range).any() and not gives.any(axis=1).all():
+                refused.append(k)
+        return refused
 
     def tell_smoother(self, sources: np.ndarray | None = None) -> None:
         if self.smoother:
