@@ -24,6 +24,8 @@ from pftvp.io.files import atomic_path
 
 # Okabe and Ito's colours, which stay apart under the common kinds of colour blindness.
 PALETTE = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#f0e442")
+# For a study's methods. Black is the truth's, and the two oranges are close as lines.
+METHOD_COLOURS = (*PALETTE[:4], "#7b52c0", "#999933", *PALETTE[4:6], "#882255", "#44aa99")
 INK = "#222222"
 GREY = "#777777"
 DPI = 150
@@ -57,11 +59,11 @@ def theme() -> Iterator[None]:
         yield
 
 
-def plain(text: object) -> str:
+def plain(text: object, longest: int = _LONGEST_LABEL) -> str:
     """A name as a figure label: one line, never mathtext, and never hidden from a legend."""
     label = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
-    if len(label) > _LONGEST_LABEL:
-        label = label[: _LONGEST_LABEL - 1] + "…"
+    if len(label) > longest:
+        label = label[: longest - 1] + "…"
     return re.sub("^_", " _", label.replace("$", r"\$"))
 
 

@@ -34,8 +34,13 @@ def folder(tmp_path_factory):
 
 def test_the_report_has_findings_and_figures(folder):
     page = (folder / "results/report/index.html").read_text()
-    assert "times the filtered RMSE of PF-TVP+" in page and "<li>0 of " in page
-    assert (folder / "results/report/figures/paper-03.pdf").stat().st_size > 1000
+    assert "times the RMSE of PF-TVP at its best drift" in page and ">No run failed<" in page
+    assert page.count('<li><a href="#figure-') == 6
+    for section in ("drift", "paper", "random-truths", "prior-draws", "calibration", "tracks"):
+        assert f'<section id="{section}">' in page
+    assert "Smoothers of constants" in page and "against the last value" in page
+    for figure in ("paper-03.pdf", "headline.png"):
+        assert (folder / "results/report/figures" / figure).stat().st_size > 1000
     assert "adaptive" in pftvp(folder, "show", "--top", "1")
     assert "Nothing to be done" in pftvp(folder, "study", "--quick")
 

@@ -1,125 +1,207 @@
-"""A study's tables, and the runs that the report calls by name."""
+"""A study's tables: the rows of its summary, and the runs behind each."""
 
 import json
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
-PAPER_SEVEN = (
-    "logistic_sinusoid", "logistic_steps", "logistic_single_step", "logistic_linear",
-    "oscillator_q", "oscillator_constant_k", "oscillator_k",
-)  # fmt: skip
-PAPER = (*PAPER_SEVEN, "oscillator_both")
-_KEYS = ["scenario", "method", "particles"]
-_METRICS = [
-    "rmse", "coverage95", "width95", "crps", "delay", "jumps_missed", "retention_min", "seconds",
-]  # fmt: skip
-_LEARNING_ALL = "drift,noise,sd"
+from pftvp.report.study import estimates
+from pftvp.report.study.estimates import Estimate, Form, Share
+
+# The kinds of scenario that are pooled, each apart from the others.
+RANDOM, FIXED, PRIOR, CHANGED = "random truths", "fixed curves", "prior draws", "changed data"
+BELOW = {f"below_q{q}": float(f"0.{q}") for q in ("025", "16", "50", "84", "975")}
+
+_ROLES = ("parameter", "constant", "state")
+_ESTIMATORS = {"filtered": "filter", "smoothed": "smoother", "forecast": "forecast"}
+_KEYS = ["scenario", "method", "particles", "variable", "estimate"]
+_SHARES = {
+    *("coverage68", "coverage95", "undercovered", "silent_failure", "warned", "jumps_missed"),
+    *("retention_mean", "retention_min", *BELOW),
+}
+_BY_SEED = {"rmse", "crps", "interval_score", "log_rmse", "rmse_last_value", "seconds", *_SHARES}
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A row of the summary. `settings` are those in its label, but for `smooth` and `forecast`."""
+
+    index: int
+    scenario: str
+    method: str
+    particles: int
+    variable: str
+    estimate: str
+    role: str
+    algorithm: str
+    runs: int
+    failures: int
+    settings: dict[str, str]
+    columns: dict[str, Any]
+
+    @cached_property
+    def setting(self) -> str:
+        return " ".join([self.algorithm, *(f"{k}={v}" for k, v in self.settings.items())])
+
+    @property
+    def label(self) -> str:
+        return self.setting + f", N = {self.particles:,}" * bool(self.particles)
+
+    @cached_property
+    def view(self) -> str:
+        """Only rows of one view are compared: `filter`, `smoother` or `forecast 5 ahead`."""
+        span = f" {self.columns['forecast']:g} ahead" if self.estimate == "forecast" else ""
+        return _ESTIMATORS[self.estimate] + span
+
+    @property
+    def case(self) -> tuple[str, str, str]:
+        return self.scenario, self.variable, self.view
+
+    @property
+    def model(self) -> str:
+        return self.columns.get("base_scenario", self.scenario)
+
+    @property
+    def kind(self) -> str:
+        return self.columns.get("truth_kind", "fixed")
+
+    @cached_property
+    def changed_truth(self) -> dict[str, Any]:
+        truth = {k.removeprefix("truth_"): v for k, v in self.columns.items() if k[:6] == "truth_"}
+        return {name: value for name, value in truth.items() if name != "kind"}
+
+    @property
+    def group(self) -> str:
+        if self.changed_truth:
+            return CHANGED
+        return {"fixed": FIXED, "prior": PRIOR}.get(self.kind, RANDOM)
+
+    def score(self, metric: str) -> Estimate | None:
+        if metric not in self.columns:
+            return None
+        error = self.columns.get(f"{metric}_se", np.nan)
+        return Estimate(self.columns[metric], error, self.runs - self.failures - 1, _form(metric))
+
+
+def _form(metric: str) -> Form:
+    return "share" if metric in _SHARES else "plain"
+
+
+def _row(index: int, record: dict[str, Any]) -> Row:
+    """A null, and a column that older tables lack, are both absent from `columns`."""
+    columns = {name: value for name, value in record.items() if pd.notna(value)}
+    changed = record["changed"].split(",") if record["changed"] else []
+    pattern = re.escape(record["algorithm"]) + "".join(f" {re.escape(k)}=(.*?)" for k in changed)
+    label = re.fullmatch(pattern, record["method"], re.DOTALL)
+    assert label
+    settings = dict(zip(changed, label.groups(), strict=True))
+    settings = {key: value for key, value in settings.items() if key not in ("smooth", "forecast")}
+    named = {key: record[key] for key in (*_KEYS, "role", "algorithm", "runs", "failures")}
+    return Row(index, settings=settings, columns=columns, **named)
+
+
+def grouped(rows: Iterable[Row], *attributes: str) -> dict[Any, list[Row]]:
+    """In the order of first appearance. Several attributes make a tuple."""
+    groups = defaultdict(list)
+    for row in rows:
+        key = tuple(getattr(row, name) for name in attributes)
+        groups[key if len(key) > 1 else key[0]].append(row)
+    return dict(groups)
 
 
 class Evidence:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.about = json.loads((folder / "study.json").read_text(encoding="utf-8"))
-        self.scenarios = list(self.about["scenarios"])
-        self.summary = self.table("summary")
-        self.parameters = self.summary[self.summary.role == "parameter"]
         self.seed = self.about["config"]["first_seed"]
-        self._runs = self.table(
-            "runs",
-            [*_KEYS, "seed", "variable", "estimate", *_METRICS],
-            role="parameter",
-            status="ok",
-        )
+        summary = self.table("summary")
+        self.columns = set(summary.columns)
+        self.all_rows = [_row(*numbered) for numbered in enumerate(summary.to_dict("records"))]
+        self._scored_role = {
+            scenario: min((row.role for row in rows), key=_ROLES.index)
+            for scenario, rows in grouped(self.all_rows, "scenario").items()
+        }
+        # Smoothing and forecasting leave the filter as it is, so one such twin speaks for all.
+        twins = grouped(self.all_rows, "case", "setting", "particles").values()
+        self.rows = [min(rows, key=lambda row: (-row.runs, len(row.method))) for rows in twins]
+        self._read_runs(summary[_KEYS].reset_index(names="row"))
 
-    def table(self, name: str, columns: list[str] | None = None, **equal: Any) -> pd.DataFrame:
-        filters = [(key, "==", value) for key, value in equal.items()] or None
+    def table(
+        self, name: str, columns: list[str] | None = None, where: Sequence[Any] = (), **equal: Any
+    ) -> pd.DataFrame:
+        filters = [*where, *((key, "==", value) for key, value in equal.items())] or None
         return pd.read_parquet(self.folder / f"{name}.parquet", columns=columns, filters=filters)
 
-    def cells(
-        self, algorithm: str, *changed: str, estimate: str = "filtered", **equal: Any
-    ) -> pd.DataFrame:
-        """Summary rows of parameters. `changed` lists the sets of settings that may differ."""
-        rows = self.parameters
-        rows = rows[(rows.algorithm == algorithm) & rows.changed.isin(changed or [""])]
-        for key, value in (equal | {"estimate": estimate}).items():
-            rows = rows[rows[key].eq(value).fillna(False)] if key in rows else rows[:0]
-        return rows
-
-    def runs(self, cells: pd.DataFrame) -> pd.DataFrame:
-        """The runs of the first of `cells` in each scenario."""
-        keys = [*_KEYS, "estimate"]
-        return cells[keys].drop_duplicates("scenario").merge(self._runs, on=keys)
-
-    def best(self, cells: pd.DataFrame) -> pd.DataFrame:
-        """In each scenario, the rows of the setting with the least RMSE, failures ruling it out."""
-        cells = cells[cells.failures == 0]
-        relative = cells.rmse / cells.groupby(["scenario", "variable"]).rmse.transform("min")
-        scores = relative.groupby([cells[key] for key in _KEYS]).prod().sort_values()
-        return scores.index.to_frame(index=False).drop_duplicates("scenario").merge(cells, on=_KEYS)
-
-    @cached_property
-    def reference(self) -> pd.DataFrame:
-        """PF-TVP+ at the paper's settings."""
-        return self.cells("pf-tvp-plus", particles=1000)
-
-    @cached_property
-    def fixed(self) -> pd.DataFrame:
-        return self.cells("pf-tvp", "drift", particles=1000, drift_mode="fixed")
-
-    def adaptive(self, estimate: str = "filtered") -> pd.DataFrame:
-        return self.cells("adaptive", _LEARNING_ALL, f"{_LEARNING_ALL},smooth", estimate=estimate)
-
-    @cached_property
-    def filters(self) -> dict[str, pd.DataFrame]:
-        """Each with nothing tuned, users' own methods among them."""
-        built_in = ["pf", "pf-tvp", "pf-tvp-plus", "bootstrap", "enkf", "adaptive", "spline"]
-        own = self.parameters.algorithm[~self.parameters.algorithm.isin(built_in)].unique()
-        named = {
-            "PF-TVP+": self.reference,
-            "adaptive": self.adaptive(),
-            "enkf": self.cells("enkf", "", "smooth"),
+    def course(self, name: str, row: Row) -> pd.DataFrame:
+        """What a table of single runs holds of the row's run on the first seed."""
+        run: dict[str, Any] = {
+            "scenario": row.scenario,
+            "method": row.method,
+            "particles": row.particles,
         }
-        return _present(named | {name: self.cells(name) for name in own})
+        return self.table(name, seed=self.seed, **run)
 
-    @cached_property
-    def smoothers(self) -> dict[str, pd.DataFrame]:
-        return _present(
-            {
-                "PF-TVP+": self.cells("pf-tvp-plus", "smooth", estimate="smoothed"),
-                "adaptive": self.adaptive("smoothed"),
-                "enkf": self.cells("enkf", "smooth", estimate="smoothed"),
-                "spline": self.cells("spline", "", "sd", estimate="smoothed"),
-            }
-        )
+    def targets(self, rows: Iterable[Row]) -> list[Row]:
+        """The rows of θ(t); in a scenario without one, of its constants, or else its states."""
+        return [row for row in rows if row.role == self._scored_role[row.scenario]]
 
-    @cached_property
-    def ablations(self) -> dict[str, pd.DataFrame]:
-        return _present(
-            {
-                "PF-TVP+ told the true sd": self.cells("pf-tvp-plus", "sd", sd="data"),
-                "… and no state noise": self.cells("pf-tvp-plus", "noise,sd", sd="data"),
-                "best fixed drift in hindsight": self.best(self.fixed),
-                "adaptive, the paper's noise": self.cells("adaptive", "drift"),
-                "adaptive, no slopes": self.cells("adaptive", f"{_LEARNING_ALL},slopes"),
-                "adaptive, no jumps": self.cells("adaptive", "drift,jumps,noise,sd"),
-                "adaptive": self.adaptive(),
-            }
-        )
+    def _read_runs(self, keys: pd.DataFrame) -> None:
+        """Keep a few numbers of each finished run, and none of its text, sorted by row."""
+        wanted = {row.index for row in self.targets(self.all_rows)}
+        keys = keys.iloc[[r.index for r in self.all_rows if r.index in wanted or r.role != "state"]]
+        metrics = sorted(_BY_SEED & self.columns)
+        parts = defaultdict(list)
+        with pq.ParquetFile(self.folder / "runs.parquet") as file:
+            for batch in file.iter_batches(200_000, columns=[*_KEYS, "seed", "status", *metrics]):
+                runs = batch.to_pandas().query("status == 'ok'").merge(keys, on=_KEYS)
+                for name in ("row", "seed", *metrics):
+                    parts[name].append(runs[name].to_numpy(float, na_value=np.nan))
+        order = np.argsort(rows := np.concatenate(parts.pop("row")), kind="stable")
+        self._starts = np.searchsorted(rows[order], np.arange(len(self.all_rows) + 1))
+        self._seeds = (np.concatenate(parts.pop("seed"))[order] - self.seed).astype(int)
+        self._scores = {name: np.concatenate(parts.pop(name))[order] for name in metrics}
 
-    def series(self, table: str, cells: pd.DataFrame, scenario: str) -> pd.DataFrame:
-        """The first seed's rows of `table`, for the first of `cells` in that scenario."""
-        cells = cells[cells.scenario == scenario]
-        if cells.empty:
-            return pd.DataFrame()
-        cell = cells.iloc[0]
-        rows = self.table(
-            table, scenario=scenario, method=cell.method, particles=cell.particles, seed=self.seed
-        )
-        return rows[rows.estimate == cell.estimate] if "estimate" in rows else rows
+    def sample(self, rows: Sequence[Row], metric: str, seeds: int | None = None) -> np.ndarray:
+        """Of the shape (rows, seeds), with NaN for a run that failed or was not asked for."""
+        sample = np.full((len(rows), seeds or max((row.runs for row in rows), default=1)), np.nan)
+        for line, row in zip(sample, rows if metric in self._scores else (), strict=False):
+            own = slice(*self._starts[row.index : row.index + 2])
+            line[self._seeds[own]] = self._scores[metric][own]
+        return sample
 
+    def mean(self, rows: Sequence[Row], metric: str, form: Form | None = None) -> Estimate | None:
+        scenarios = [row.scenario for row in rows]
+        return estimates.mean(self.sample(rows, metric), scenarios, form or _form(metric))
 
-def _present(named: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
-    return {name: cells for name, cells in named.items() if len(cells)}
+    def ratio(
+        self, rows: Sequence[Row], others: Iterable[Row], metric: str = "rmse", to: str = ""
+    ) -> Estimate | None:
+        """`metric` of `rows` over that of `others`, or over their metric `to`, case by case."""
+        by_case = {row.case: row for row in others}
+        ours = [row for row in rows if row.case in by_case]
+        return self.paired(ours, [by_case[row.case] for row in ours], metric, to)
+
+    def paired(
+        self, ours: Sequence[Row], theirs: Sequence[Row], metric: str = "rmse", to: str = ""
+    ) -> Estimate | None:
+        """As `ratio`, for rows that are already matched one to one."""
+        seeds = max((row.runs for row in (*ours, *theirs)), default=1)
+        samples = self.sample(ours, metric, seeds), self.sample(theirs, to or metric, seeds)
+        return estimates.ratio(*samples, [row.scenario for row in ours])
+
+    def silent_failures(self, rows: Iterable[Row]) -> Share | None:
+        """How many runs failed silently in any variable of `rows`, and of how many."""
+        failed = judged = 0
+        for own in grouped(rows, "scenario", "method", "particles").values():
+            sample = self.sample(own, "silent_failure")
+            failed += int((sample == 1).any(axis=0).sum())
+            judged += int((sample >= 0).any(axis=0).sum())
+        return Share(failed, judged) if judged else None

@@ -1,162 +1,100 @@
-"""Figures of single runs on the first seed, the paper's ten among them."""
+"""Single runs over time: as panels of a picture, and as light sketches for the gallery."""
 
-from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from pftvp.report.study.evidence import PAPER_SEVEN, Evidence
-from pftvp.report.study.sweeps import legend, panels
-from pftvp.report.style import INK, PALETTE, draw_band, plain
+from pftvp.report.study.parts import Mark, Panel
+from pftvp.report.style import INK, draw_band, plain
 
-# A panel draws itself on the axes that it is given.
-Panel = Callable[[Axes], object]
+TRUTH = Mark("truth; the shades are 68% and 95% bands about the mean", INK, "dashed", "")
 
-
-def assemble(parts: list[Panel], width: int) -> Figure | None:
-    if not parts:
-        return None
-    figure, grid = panels(len(parts), width)
-    for axes, part in zip(grid, parts, strict=True):
-        part(axes)
-    return legend(figure)
+# A sketch's plot area, in the whole units of its SVG.
+_WIDTH, _HEIGHT = 600, 300
+_MOST_POINTS = 300
 
 
-def _track(rows: pd.DataFrame, title: str, label: str, colour: str, axes: Axes) -> None:
-    draw_band(axes, rows, colour, f"{label}: mean, 68% and 95% bands")
-    if rows.truth.notna().any():
-        axes.plot(rows.time, rows.truth, "--", color=INK, linewidth=1, label="truth")
-        # Early bands can be so wide that they would flatten the rest.
-        low = min(rows.truth.min(), rows["mean"].min(), rows.q025.quantile(0.1))
-        high = max(rows.truth.max(), rows["mean"].max(), rows.q975.quantile(0.9))
-        margin = 0.1 * (high - low) or 1
-        axes.set_ylim(low - margin, high + margin)
-    axes.set(xlabel="Time", ylabel=plain(rows.variable.iloc[0]))
-    axes.set_title(plain(title), fontsize=9)
+def value_range(rows: pd.DataFrame) -> tuple[float, float]:
+    """Room for the truth and most of the estimate. Early bands would flatten the rest."""
+    if rows.truth.isna().all():  # a learned drift, whose narrowing is what there is to see
+        return 0, 1.05 * rows.q975.max() or 1
+    low = min(rows.truth.min(), rows["mean"].quantile(0.02), rows.q025.quantile(0.1))
+    high = max(rows.truth.max(), rows["mean"].quantile(0.98), rows.q975.quantile(0.9))
+    if (reach := 2 * (rows.truth.max() - rows.truth.min())) > 0:  # nor may a lost run
+        low, high = max(low, rows.truth.min() - reach), min(high, rows.truth.max() + reach)
+    margin = 0.1 * (high - low) or 1
+    return low - margin, high + margin
 
 
-def _retention(rows: pd.DataFrame, title: str, axes: Axes) -> None:
-    axes.plot(rows.time, rows.retention, color=PALETTE[1], linewidth=1)
-    axes.set(xlabel="Time", ylabel="Retention", ylim=(0, 1))
-    axes.set_title(plain(title), fontsize=9)
+def track(
+    title: str, rows: pd.DataFrame, colour: str, limits: tuple[float, float] | None = None
+) -> Panel:
+    return Panel(title, partial(_draw_track, rows, colour, limits or value_range(rows)))
 
 
-def _histogram(rows: pd.DataFrame, axes: Axes) -> None:
-    sns.histplot(
-        rows, x="value", weights="weight", bins=25, stat="density", color=PALETTE[1], ax=axes
-    )
-    axes.set(xlabel=f"Final {plain(rows.variable.iloc[0])}")
+def _draw_track(rows: pd.DataFrame, colour: str, limits: tuple[float, float], axes: Axes) -> None:
+    draw_band(axes, rows, colour)
+    axes.plot(rows.time, rows.truth, color=TRUTH.colour, linestyle=TRUTH.line, linewidth=1)
+    axes.set(xlabel="Time", ylabel=plain(rows.variable.iloc[0], longest=24), ylim=limits)
+    axes.locator_params(nbins=5)
 
 
-def _data(rows: pd.DataFrame, title: str, axes: Axes) -> None:
-    states = list(rows.variable[rows.role == "state"].unique())
-    for name, own in rows[rows.role == "parameter"].groupby("variable"):
-        axes.plot(
-            own.time,
-            own.value,
-            ":" if name == "q" else "--",
-            color=INK,
-            label=f"true {plain(name)}",
-        )
-    for name, colour in zip(states, PALETTE[::2], strict=False):
-        truth, seen = rows[rows.variable == name], rows[rows.measures == name]
-        axes.plot(truth.time, truth.value, color=colour, label=f"true {plain(name)}, and its data")
-        axes.plot(seen.time, seen.value, ".", color=colour, markersize=3)
-    axes.set(xlabel="Time", ylabel="Value")
-    axes.set_title(title, fontsize=9)
+@dataclass
+class Sketch:
+    """SVG paths and ticks. A study has hundreds of these, which matplotlib would take long over."""
+
+    title: str
+    remark: str
+    colour: str
+    paths: dict[str, str]
+    x_ticks: dict[int, str]
+    y_ticks: dict[int, str]
+    forecast_from: int | None
 
 
-class Tracks:
-    def __init__(self, evidence: Evidence) -> None:
-        self.evidence = evidence
+@dataclass
+class Sketches:
+    sketches: list[Sketch]
 
-    def of(
-        self, cells: pd.DataFrame, scenario: str, names: str | None = None, title: str = "",
-        label: str = "PF-TVP+", colour: str = PALETTE[1],
-    ) -> list[Panel]:  # fmt: skip
-        """A panel for each variable in `names`, by default the parameters."""
-        rows = self.evidence.series("trajectories", cells, scenario)
-        wanted = names.split() if names else cells.variable[cells.scenario == scenario].unique()
-        chosen = [rows[rows.variable == name] for name in wanted] if len(rows) else []
-        return [partial(_track, own, title, label, colour) for own in chosen if len(own)]
 
-    def retention(self, scenario: str, title: str = "") -> list[Panel]:
-        rows = self.evidence.series("diagnostics", self.evidence.reference, scenario)
-        return [partial(_retention, rows, title)] if len(rows) else []
+def sketch(
+    title: str, remark: str, rows: pd.DataFrame, colour: str, limits: tuple[float, float]
+) -> Sketch:
+    """`rows` may run on into a forecast."""
+    start, end = rows.time.min(), rows.time.max()
+    times = (start, end) if start < end else (start - 1, end + 1)
+    last_seen = rows.time[rows.estimate != "forecast"].max()
+    kept = np.linspace(0, len(rows) - 1, np.clip(len(rows), 2, _MOST_POINTS)).round().astype(int)
+    x = _scaled(rows.time.to_numpy()[kept], times, _WIDTH) if start < end else np.array([280, 320])
 
-    def histograms(self, cells: pd.DataFrame, scenario: str) -> list[Panel]:
-        rows = self.evidence.series("drift_samples", cells, scenario)
-        return (
-            [partial(_histogram, own) for _, own in rows.groupby("variable")] if len(rows) else []
-        )
+    def y(column: str) -> np.ndarray:
+        return _scaled(rows[column].to_numpy()[kept], limits[::-1], _HEIGHT)
 
-    def data(self, *scenarios: str) -> list[Panel]:
-        tables = {
-            s: self.evidence.table("data", scenario=s, seed=self.evidence.seed) for s in scenarios
-        }
-        return [partial(_data, rows, scenario) for scenario, rows in tables.items() if len(rows)]
+    def band(low: str, high: str) -> str:
+        return _path(np.r_[x, x[::-1]], np.r_[y(low), y(high)[::-1]])
 
-    def whole_run(self, scenario: str, names: str) -> list[Panel]:
-        cells = self.evidence.reference
-        tracks = self.of(cells, scenario, f"{names} drift")
-        return tracks + self.histograms(cells, scenario) + self.retention(scenario)
+    paths = {"outer": band("q025", "q975"), "inner": band("q16", "q84")}
+    paths |= {"mean": _path(x, y("mean")), "truth": _path(x, y("truth"))}
+    forecast_from = int(_scaled(last_seen, times, _WIDTH)) if last_seen < end else None
+    ticks = _ticks(times, _WIDTH), _ticks(limits[::-1], _HEIGHT)
+    return Sketch(title, remark, colour, paths, *ticks, forecast_from)
 
-    def paper(self) -> Iterator[tuple[str, Figure | None]]:
-        """The captions and figures that stand for the paper's ten."""
-        evidence, plus = self.evidence, self.evidence.reference
-        yield "The logistic data sets.", assemble(self.data(*PAPER_SEVEN[:4]), 2)
-        parts = []
-        for drift in (0.1, 1, 5):
-            cells = evidence.fixed[evidence.fixed.drift == drift]
-            parts += self.of(
-                cells, PAPER_SEVEN[0], "theta x", f"drift {drift}", "PF-TVP", PALETTE[0]
-            )
-        yield "PF-TVP on the sinusoid, with three fixed drifts.", assemble(parts, 2)
-        yield "PF-TVP+ on the sinusoid.", assemble(self.whole_run(PAPER_SEVEN[0], "theta x"), 2)
-        parts = []
-        for scenario in PAPER_SEVEN[1:4]:
-            parts += self.of(plus, scenario, "theta drift", scenario) + self.retention(scenario)
-        yield "PF-TVP+ on the other logistic cases.", assemble(parts, 3)
-        yield (
-            "The oscillator's data sets.",
-            assemble(self.data("oscillator_q", "oscillator_both"), 2),
-        )
-        for scenario in PAPER_SEVEN[4:]:
-            yield f"PF-TVP+ on {scenario}.", assemble(self.whole_run(scenario, "p v k q"), 2)
-        shared = evidence.cells("pf-tvp-plus", "shared_drift", particles=1000)
-        for caption, cells in (("one drift for both", shared), ("a drift for each", plus)):
-            parts = self.of(cells, "oscillator_both", "k q drift") + self.histograms(
-                cells, "oscillator_both"
-            )
-            yield f"PF-TVP+ on k and q, with {caption}.", assemble(parts, 2)
 
-    def headline(self) -> Figure | None:
-        evidence = self.evidence
-        wanted = [
-            s for s in ("logistic_sinusoid", "logistic_single_step") if s in evidence.scenarios
-        ]
-        rivals = (
-            ("PF-TVP+", evidence.reference, PALETTE[1]),
-            ("adaptive", evidence.adaptive(), PALETTE[0]),
-            ("adaptive, smoothed", evidence.adaptive("smoothed"), PALETTE[2]),
-        )
-        parts = [
-            panel
-            for scenario in wanted or evidence.scenarios[:2]
-            for label, cells, colour in rivals
-            for panel in self.of(cells, scenario, None, f"{scenario}: {label}", label, colour)[:1]
-        ]
-        figure = assemble(parts, 3)
-        for text in figure.legends[0].get_texts() if figure else ():
-            text.set_text(text.get_text().partition(":")[0])
-        return figure
+def _scaled(values: np.ndarray, ends: tuple[float, ...], length: int) -> np.ndarray:
+    share = np.nan_to_num((values - ends[0]) / (ends[1] - ends[0]), nan=2)
+    return np.round(length * np.clip(share, -1, 2)).astype(int)
 
-    def everywhere(self) -> tuple[Figure | None, Figure | None]:
-        """Adaptive's tracks and the retention of PF-TVP+, in each scenario."""
-        scenarios, cells = self.evidence.scenarios[:24], self.evidence.adaptive()
-        tracks = [p for s in scenarios for p in self.of(cells, s, None, s, "adaptive", PALETTE[0])]
-        kept = [panel for s in scenarios for panel in self.retention(s, s)]
-        return assemble(tracks[:32], 4), assemble(kept, 4)
+
+def _path(x: np.ndarray, y: np.ndarray) -> str:
+    steps = " ".join(map(str, np.diff([x, y]).T.ravel().tolist()))
+    return f"M{x[0]} {y[0]}l{steps}".replace(" -", "-")
+
+
+def _ticks(ends: tuple[float, ...], length: int) -> dict[int, str]:
+    values = np.asarray(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(*sorted(ends)))
+    places = _scaled(values, ends, length).tolist()
+    return {at: f"{v:.6g}" for at, v in zip(places, values, strict=True) if 0 <= at <= length}

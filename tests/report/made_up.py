@@ -1,0 +1,48 @@
+"""A study's tables, made from scores that a test chooses."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from pftvp.study.scoring.columns import METRICS, setting_table, table_schemas
+from pftvp.study.scoring.tables import summarise
+
+
+def cell(method, rmse, scenario="s", particles=100, scores=None, **columns):
+    """`rmse` is by seed, and NaN for a run that fails. `columns` are settings or the truth's."""
+    algorithm, *pairs = method.split()
+    given = dict(pair.split("=", 1) for pair in pairs)
+    numeric = given.get("drift", "x")[0].isdigit()
+    settings = {"scenario": scenario, "method": method, "particles": particles}
+    settings |= {"algorithm": algorithm, "changed": ",".join(given), "smooth": "smooth" in given}
+    settings |= {"drift": float(given["drift"]) if numeric else None}
+    settings |= {"forecast": float(given["forecast"]) if "forecast" in given else None}
+    settings |= {"base_scenario": scenario.split()[0], "truth_kind": "fixed"} | columns
+    usual = {"coverage95": 0.95, "coverage68": 0.68, "seconds": 1, "silent_failure": 0, "warned": 0}
+    runs = pd.DataFrame(dict.fromkeys(METRICS, np.nan) | usual | {"rmse": rmse} | (scores or {}))
+    runs = runs.assign(seed=runs.index + 1, variable="k", role="parameter", message="lost")
+    runs["status"] = np.where(runs.rmse.isna(), "failed", "ok")
+    asked = {"filtered": True, "smoothed": "smooth" in given, "forecast": "forecast" in given}
+    return settings, pd.concat(runs.assign(estimate=name) for name in asked if asked[name])
+
+
+def write_study(folder, cells, **config):
+    folder.mkdir(parents=True, exist_ok=True)
+    settings = setting_table([columns for columns, _ in cells])
+    runs = pd.concat((rows.assign(cell=k) for k, (_, rows) in enumerate(cells)), ignore_index=True)
+    beside = settings.to_pandas().rename_axis("cell").reset_index()
+    filled = {"runs": runs.merge(beside), "summary": summarise(runs).merge(beside)}
+    for name, schema in table_schemas(settings.schema).items():
+        rows = filled.get(name, pa.Table.from_batches([], schema).to_pandas())
+        rows[schema.names].to_parquet(folder / f"{name}.parquet")
+    once = runs[runs.estimate == "filtered"]
+    about = {
+        **{"name": "made-up", "config": {"first_seed": 1, **config}},
+        "scenarios": {columns["scenario"]: {} for columns, _ in cells},
+        **{"runs": len(once), "failures": int((once.status != "ok").sum())},
+        **dict.fromkeys(("version", "commit", "processor", "finished"), "unknown"),
+    }
+    (folder / "study.json").write_text(json.dumps(about))
+    return folder
