@@ -1,7 +1,6 @@
 """`pftvp study`: Snakemake on the packaged workflow."""
 
 import os
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -28,11 +27,15 @@ def study(
         str | None,
         typer.Option(metavar="NAME", help="slurm, cluster-generic, or a Snakemake profile."),
     ] = None,
+    snakemake_log: Annotated[
+        bool, typer.Option("--snakemake-log", help="Show Snakemake's log in place of the bar.")
+    ] = False,
 ) -> None:
     """Run a simulation study, or bring it up to date, in ./results.
 
     Other options go to Snakemake, such as --dry-run, --config seeds=5, --dag or --report FILE.
     """
+    from pftvp.cli.watching import run_snakemake
     from pftvp.study.design.config import default_config
     from pftvp.study.session import CONFIG_VARIABLE
     from pftvp.study.store.layout import WORKFLOW
@@ -51,5 +54,4 @@ def study(
     if cores or not (profile or os.environ.get("SNAKEMAKE_PROFILE")):
         options += ["--cores", cores or "all"]
     os.environ[CONFIG_VARIABLE] = os.pathsep.join(str(file.absolute()) for file in files)
-    # Snakemake takes this process's place, so that a signal meant for the study reaches it.
-    os.execv(sys.executable, [sys.executable, "-P", "-m", "snakemake", *options, *context.args])
+    raise typer.Exit(run_snakemake([*options, *context.args], snakemake_log))

@@ -14,20 +14,25 @@ from pftvp.errors import PftvpWarning
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
+def harmless(text: str) -> str:
+    return _CONTROL.sub("?", text)
+
+
 def say(text: str = "") -> None:
-    print(_CONTROL.sub("?", text), flush=True)
+    print(harmless(text), flush=True)
 
 
 def complain(text: str) -> None:
-    print(_CONTROL.sub("?", text), file=sys.stderr, flush=True)
+    print(harmless(text), file=sys.stderr, flush=True)
 
 
-def say_table(rows: Sequence[Sequence[str]]) -> None:
-    """Aligned columns: the first to the left, the others to the right."""
+def say_table(rows: Sequence[Sequence[str]], names: int = 0) -> None:
+    """Aligned columns: that of the names to the left, the others to the right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for first, *rest in rows:
-        cells = (cell.rjust(width) for cell, width in zip(rest, widths[1:], strict=True))
-        say("  ".join(["", first.ljust(widths[0]), *cells]))
+    for row in rows:
+        cells = [cell.rjust(width) for cell, width in zip(row, widths, strict=True)]
+        cells[names] = row[names].ljust(widths[names])
+        say("  ".join(["", *cells]).rstrip())
 
 
 class _Notices(logging.Handler):

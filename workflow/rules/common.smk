@@ -31,7 +31,7 @@ def runtime(rule):
 
 def command(arguments):
     """The log gets everything. Errors also go to the terminal, even when the disk is full."""
-    return f"{job_command()} {arguments} 2>&1 >{{log:q}} | tee -a {{log:q}} >&2"
+    return f"{job_command()} {arguments} 2>&1 >>{{log:q}} | tee -a {{log:q}} >&2"
 
 
 def table_files(folder):

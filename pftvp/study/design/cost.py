@@ -1,12 +1,23 @@
-"""Rough time and memory of a run, to size batches and to ask a cluster for resources.
+"""Rough time and memory of each job: to size batches, ask for resources and tell the time left.
 
 The figures are within a factor of two or so on the default study's scenarios.
 """
 
-from pftvp.study.design.cells import Cell
+import hashlib
+from collections.abc import Collection
 
-JOB_SECONDS = 1.0
+from pftvp.numerics.compiler.cache import cache_folder
+from pftvp.study.design.cells import Cell
+from pftvp.study.store.layout import PACKAGE
+
+JOB_SECONDS = 1.0  # Python's start and imports
 JOB_MEGABYTES = 500.0
+SNAKEMAKE_SECONDS = 2.0
+SIMULATE_SECONDS = JOB_SECONDS + 1.0
+COMPILE_SECONDS = JOB_SECONDS + 1.0
+# How many times as long a run takes when it also smooths.
+_SMOOTHING = {"adaptive": 1.9, "spline": 1.0, "enkf": 3.0}
+_PARTICLE_SMOOTHING = 2.5
 
 
 def run_seconds(cell: Cell) -> float:
@@ -14,16 +25,40 @@ def run_seconds(cell: Cell) -> float:
     match cell.recipe.algorithm:
         case "adaptive":
             width = size + 3 * len(cell.scenario.problem.parameters)
-            microseconds, smoothing = 80 + members * (15 + 1.2 * width) * width**2 / 1000, 1.9
+            microseconds = 80 + members * (15 + 1.2 * width) * width**2 / 1000
         case "spline":
-            microseconds, smoothing = 300 + 25 * size, 1.0
+            microseconds = 300 + 25 * size
         case "enkf":
-            microseconds, smoothing = 60 + members * (12 + 12 * size) / 1000, 3.0
+            microseconds = 60 + members * (12 + 12 * size) / 1000
         case _:
-            microseconds, smoothing = 10 + members * (12 + 8 * size) / 1000, 2.5
-    return 1e-3 + 1e-6 * cell.scenario.rows * microseconds * (
-        smoothing if cell.columns["smooth"] else 1
-    )
+            microseconds = 10 + members * (12 + 8 * size) / 1000
+    if cell.columns["smooth"]:
+        microseconds *= _SMOOTHING.get(cell.recipe.algorithm, _PARTICLE_SMOOTHING)
+    return 1e-3 + 1e-6 * cell.scenario.rows * microseconds
+
+
+def engine_seconds(algorithms: Collection[str]) -> float:
+    """Compiling the shared kernels that the cache lacks."""
+    seconds = JOB_SECONDS
+    if set(algorithms) - {"spline"} and not _is_compiled("numerics/solvers"):
+        seconds += 15 + len(algorithms)
+    if "adaptive" in algorithms and not _is_compiled("methods/adaptive/gaussian"):
+        seconds += 12
+    return seconds
+
+
+def _is_compiled(folder: str) -> bool:
+    """Numba names a folder of its cache after the path of the source's folder."""
+    path_hash = hashlib.sha1(bytes(PACKAGE / folder), usedforsecurity=False).hexdigest()
+    return any(cache_folder().glob(f"*_{path_hash}/*.nbi"))
+
+
+def tables_seconds(runs: int, scenarios: int) -> float:
+    return JOB_SECONDS + 0.15 * scenarios + 2e-5 * runs
+
+
+def report_seconds(runs: int, scenarios: int) -> float:
+    return JOB_SECONDS + 2 + 2 * scenarios + 2e-5 * runs
 
 
 def run_megabytes(cell: Cell) -> float:

@@ -10,6 +10,7 @@ from pftvp.study.design import cost
 from pftvp.study.design.batching import Batch, assign
 from pftvp.study.design.cells import Cell, expand
 from pftvp.study.design.config import Study
+from pftvp.study.design.duration import Cores, Work, in_words, two_digits, wall_seconds
 from pftvp.study.design.scenarios import Scenario
 from pftvp.study.store.datasets import first_of_file
 from pftvp.study.store.fingerprint import Code, code_digest, code_of, digest
@@ -52,17 +53,22 @@ class Plan:
         self.runs = sum(len(cell.seeds) for cell in self.cells.values())
         self.commit = commit()
 
-    def describe(self) -> str:
+    def describe(self, job_list: JobList, cores: Cores) -> str:
         """The size of the study, and of what is left to do."""
         left = sum(batch.runs for batch in self.pending)
         size = f"Study {self.study.name}: {self.runs:,} runs"
         if not left:
             return f"{size}, all stored." if self.damaged() else f"{size}, all done."
-        hours = sum(map(self._batch_seconds, self.pending)) / 3600
+        made = {f"simulate/{Path(file).stem}" for file in self.data_files if Path(file).exists()}
+        jobs = job_list.jobs.items()
+        due = [Work.of(name, job) for name, job in jobs if not (job.stored or name in made)]
+        seconds = cost.SNAKEMAKE_SECONDS + wall_seconds(due, cores)
+        hours = sum(work.seconds for work in due) / 3600
         return (
             f"{size}; {left:,} to do, in {len(self.pending):,} "
             f"{'batch' if len(self.pending) == 1 else 'batches'}: "
-            f"about {float(f'{hours:.2g}'):,g} core-hours."
+            f"about {in_words(seconds)} on {cores.total:,} core{'s' * (cores.total > 1)}"
+            + (f" ({two_digits(hours)} core-hours)." if hours >= 1 else ".")
         )
 
     @property
@@ -87,7 +93,8 @@ class Plan:
         jobs |= {f"run/{batch.name}": self._run_job(batch) for batch in self.batches}
         jobs["compile_engine"] = self._engine_job()
         jobs["tables"] = self._tables_job()
-        jobs["report"] = Job({}, [], 120 + self.runs * 2e-4, 1500 + self.runs * 3e-3)
+        drawing = cost.report_seconds(self.runs, len(self.scenarios))
+        jobs["report"] = Job({}, [], drawing, 1500 + self.runs * 3e-3)
         tables = digest(
             {key: value for key, value in jobs["tables"].task.items() if key != "commit"},
             code_digest(code_of(["pftvp.study.scoring.tables"])),
@@ -114,7 +121,8 @@ class Plan:
         for file, (scenario, first) in self.data_files.items():
             task = self._task(scenario, scenario.code) | {"first": first, "stream": scenario.stream}
             task["forecasts"] = sorted(scenario.forecasts)
-            yield f"simulate/{Path(file).stem}", Job(task, [], 10, cost.JOB_MEGABYTES)
+            job = Job(task, [], cost.SIMULATE_SECONDS, cost.JOB_MEGABYTES)
+            yield f"simulate/{Path(file).stem}", job
 
     def _compile_jobs(self) -> Iterator[tuple[str, Job]]:
         by_scenario: dict[str, dict[str, Cell]] = defaultdict(dict)
@@ -137,7 +145,7 @@ class Plan:
             task = self._task(scenario, {}) | {"recipes": recipes, "data": data, "seed": seed}
             yield (
                 f"compile/{scenario.stem}",
-                Job(task, [*data, str(ENGINE)], 120, 2 * cost.JOB_MEGABYTES),
+                Job(task, [*data, str(ENGINE)], cost.COMPILE_SECONDS, 2 * cost.JOB_MEGABYTES),
             )
 
     def _engine_job(self) -> Job:
@@ -152,7 +160,8 @@ class Plan:
             "plugins": self.study.plugins,
             "time_limit": self.config.time_limit,
         }
-        return Job(task, [], 120, 2 * cost.JOB_MEGABYTES)
+        seconds = cost.engine_seconds({algorithm for algorithm, _ in kinds})
+        return Job(task, [], seconds, 2 * cost.JOB_MEGABYTES)
 
     def _run_job(self, batch: Batch) -> Job:
         scenario = self.scenarios[batch.scenario]
@@ -173,7 +182,7 @@ class Plan:
         largest = max(cost.run_megabytes(cell) for cell, _ in parts)
         megabytes = 2 * (cost.JOB_MEGABYTES + largest)
         seconds = self._batch_seconds(batch)
-        return Job(task, inputs, seconds, megabytes, self.config.threads, batch.stored)
+        return Job(task, inputs, seconds, megabytes, self.config.threads, batch.stored, batch.runs)
 
     def _tables_job(self) -> Job:
         sources = defaultdict(list)
@@ -206,7 +215,8 @@ class Plan:
         }
         inputs = [str(batch.path) for batch in self.batches]
         inputs += [file for files in data.values() for file in files]
-        return Job(task, inputs, 10 + self.runs * 2e-4, min(1000 + self.runs * 2e-3, 4000))
+        seconds = cost.tables_seconds(self.runs, len(self.scenarios))
+        return Job(task, inputs, seconds, min(1000 + self.runs * 2e-3, 4000))
 
     def _task(self, scenario: Scenario, code: Code) -> dict[str, Any]:
         return {

@@ -18,12 +18,14 @@ from pftvp.methods.registry import method_class
 from pftvp.problem import Problem, load_problem
 from pftvp.study.running.plugins import Plugin, import_plugins
 from pftvp.study.running.runs import Recipe, fit_recipe, run
+from pftvp.study.running.tally import Tally
 from pftvp.study.store.datasets import Dataset, read_datasets
 from pftvp.study.store.provenance import environment
 from pftvp.study.store.schemas import BATCH
 
 WARM_UP_ROWS = 12
 WARM_UP_SECONDS = 60.0
+_TALLY = Tally()
 _TOY = {
     "states": {"x": {"rate": "theta", "prior": {"normal": [0, 1]}, "noise": 1}},
     "parameters": {"theta": {"prior": {"normal": [0, 1]}}},
@@ -93,10 +95,10 @@ def _run_seed(
 ) -> tuple[pa.Table, int, tuple[float, float]]:
     import_plugins(plugins)
     problem = load_problem(document)
-    rows = [
-        {"cell": cell} | run(recipe, problem, dataset, seed, keep, time_limit)
-        for cell, recipe, keep in runs
-    ]
+    rows = []
+    for cell, recipe, keep in runs:
+        rows.append({"cell": cell} | run(recipe, problem, dataset, seed, keep, time_limit))
+        _TALLY.add_run()
     return pa.Table.from_pylist(rows, BATCH), os.getpid(), _usage()
 
 

@@ -29,6 +29,7 @@ class Job:
     megabytes: float
     threads: int = 1
     stored: bool = False
+    runs: int = 0
 
     def mem_mb(self, attempt: int) -> int:
         """A retry asks for twice as much."""
