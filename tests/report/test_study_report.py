@@ -83,6 +83,13 @@ def test_the_best_untuned_method_is_recommended_and_never_an_oracle(tmp_path):
     assert "told (oracle, told the noise)" in text
 
 
+def test_no_method_is_called_the_best_if_one_that_ran_on_less_beats_it(tmp_path):
+    cells = [cell("wide", BASE), cell("wide", BASE, "t"), cell("narrow", BASE / 2)]
+    text = words(report(tmp_path, cells))
+    assert "no filter is best throughout" in text
+    assert "wide has 2.00 (2.00–2.00) times the RMSE of narrow on 1 scenario" in text
+
+
 def test_the_heat_map_marks_ties_by_paired_intervals(tmp_path):
     spread = np.array([1.0, 5, 20, 9])
     cells = [cell("a", spread), cell("b", 1.05 * spread), cell("c", spread * [0.8, 1.5, 1.2, 0.9])]

@@ -97,7 +97,7 @@ def log_scale(axes: Axes, which: str, values: Iterable[float] = ()) -> None:
 def ratio_axis(axes: Axes, label: str, values: Iterable[float] = ()) -> None:
     axes.axhline(1, color=GREY, linewidth=0.8, zorder=1)
     log_scale(axes, "y", [0.95, 1.05, *values])
-    axes.set_ylabel(plain(label, longest=28))
+    axes.set_ylabel(plain(label, longest=22))
 
 
 def share_axis(axes: Axes, label: str, ideal: float | None = None) -> None:

@@ -80,7 +80,7 @@ def _verdict(lineup: Lineup, view: str, field: Field) -> Verdict | None:
     ratios = {entry: found for entry in rivals if (found := evidence.ratio(rows, field[entry]))}
     if not ratios:
         score = f", with an RMSE of {rows[0].score('rmse')}" if len(rows) == 1 else ""
-        words = f"The only {kind} to compare is {best.name}{score}."
+        words = f"The only {view} to compare is {best.name}{score}."
         return Verdict(f"{best.name} has no rival", words, is_contested=False)
 
     def against(entry: Entry) -> str:
@@ -99,6 +99,8 @@ def _verdict(lineup: Lineup, view: str, field: Field) -> Verdict | None:
     others = [against(entry) for _, entry in sorted(nearest.items()) if entry is not first]
     which = "untuned " * (max(nearest) > best.standing) + kind
     title = f"{best.name} is the best {which}" + ", but not clearly" * bool(tied)
+    if (rival := nearest.get(best.standing)) and ratios[rival].value > 1:
+        title = f"no {which} is best throughout"  # the rival ran on less, or failed more
     return Verdict(title, f"{words}.", f" It has {', and '.join(others)}." * bool(others))
 
 
