@@ -6,6 +6,7 @@ import numpy as np
 
 from pftvp.checks.misfit import Misfit
 from pftvp.checks.remedies import Remedies
+from pftvp.checks.self_checks import explain_checks
 from pftvp.checks.wording import later, stretch, when
 from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.dynamics.solver_choice import missed_pulses
@@ -24,13 +25,22 @@ def find_doubts(
 ) -> list[str]:
     """`stated` is the problem before we chose ranges for it."""
     remedies = Remedies(task.problem, method.learns)
-    doubts = [*track.doubts, *_about_data(task), *_about_pulses(task)]
+    doubts = [*explain_checks(task, track), *track.doubts, *_about_data(task), *_about_pulses(task)]
     doubts += _about_particles(task, track, remedies)
     if track.predicted is not None:
         for k, observation in enumerate(task.problem.observations):
             scores = residuals[observation.name]
-            doubts += Misfit(task.schedule, k, scores, track.predicted[:, k], remedies).doubts()
+            misfit = Misfit(task.schedule, k, scores, track.predicted[:, k], remedies)
+            doubts += misfit.doubts(_followed_jumps(task, track))
     return [*doubts, *_about_ranges(stated, task, track, remedies)]
+
+
+def _followed_jumps(task: Task, track: Track) -> np.ndarray:
+    """The rows whose surprise the next two bear out as a jump, which is then no fault."""
+    chances = np.append(
+        track.diagnostics.get("jump_probability", np.zeros(task.schedule.data_rows)), [0, 0]
+    )
+    return np.minimum(chances[1:-1], chances[2:]) > 0.5
 
 
 def _about_data(task: Task) -> Iterator[str]:

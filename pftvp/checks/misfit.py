@@ -49,17 +49,18 @@ class Misfit:
         # The score of a count that is nearly always the same is far from normal.
         self.is_graded = (noise >= 1) | law.is_continuous
 
-    def doubts(self) -> Iterator[str]:
+    def doubts(self, explained: np.ndarray) -> Iterator[str]:
+        """`explained` marks, among all rows, those at which a surprise is no outlier."""
         if len(self.rows):
-            yield from self._about_surprises()
+            yield from self._about_surprises(explained[self.rows])
         if self.is_graded.sum() >= _FEWEST_SCORES:
             yield from self._about_the_whole()
 
-    def _about_surprises(self) -> Iterator[str]:
+    def _about_surprises(self, explained: np.ndarray) -> Iterator[str]:
         schedule, rows, remedies = self.schedule, self.rows, self.remedies
         sizes = np.abs(self.scores)
         limit = max(-NormalDist().inv_cdf(_FALSE_ALARM / 2 / len(rows)), 4.0)
-        wild = sizes > limit * (1 + _ROOM_FOR_SKEW * self.model_share)
+        wild = (sizes > limit * (1 + _ROOM_FOR_SKEW * self.model_share)) & ~explained
         if (arrivals := self._out_of_nowhere()).any():
             wild &= ~arrivals
             yield (

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
@@ -55,7 +56,8 @@ class Model:
         self.work = blocks.aligned(threads, room)
 
     @cached_property
-    def _advance(self) -> Callable[..., int]:
+    def solver(self) -> tuple[Any, ...]:
+        """What the kernel `advance` takes before the particles."""
         scheme, equations = self._scheme, self.equations
         whole_step = equations.rk4 if self.problem.solver == "rk4" else None
         rates = newton = blocks.UNUSED_ROUTINE
@@ -63,10 +65,14 @@ class Model:
             rates = equations.rates if whole_step is None else whole_step
         if scheme.implicit:
             newton = equations.newton
-        return partial(
-            advance.on(self.threads), self.size, self.inputs, rates, newton,
+        return (
+            self.size, self.inputs, rates, newton,
             scheme.as_array(unrolled=whole_step is not None), self._bounds, self.legs, self.work,
         )  # fmt: skip
+
+    @cached_property
+    def _advance(self) -> Callable[..., int]:
+        return partial(advance.on(self.threads), *self.solver)
 
     @cached_property
     def observer(self) -> tuple[np.ndarray, ...]:

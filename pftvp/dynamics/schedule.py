@@ -6,7 +6,7 @@ switches in t.
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -54,6 +54,8 @@ class Schedule:
     # Whether a rate switches as the leg begins.
     after_switch: np.ndarray
     pulses: list[Pulse]
+    # readable[leg, observation]: whether the model has a value for it, as a total may not.
+    readable: np.ndarray
 
     @property
     def data_legs(self) -> int:
@@ -99,6 +101,28 @@ class Schedule:
         rows, places = self.places_of(observation)
         return rows, self.readings[places]
 
+    def subdivided(self, pieces: int) -> "Schedule":
+        """With each of the data's legs in so many equal parts. Kicks and readings stay in place."""
+        counts = np.where(
+            (np.arange(len(self.end)) < self.data_legs) & (self.end > self.start), pieces, 1
+        )
+        lasts = np.cumsum(counts) - 1
+        old = np.repeat(np.arange(len(counts)), counts)
+        to_go = lasts[old] - np.arange(len(old))
+        end = self.end[old] - to_go * ((self.end - self.start) / counts)[old]
+        start, index, inputs = np.append(self.start[0], end[:-1]), self.index[old], self.inputs[old]
+        index[to_go > 0, :, 1:] = index[to_go > 0, :1, 1:2]
+        inputs[:, ::3] += inputs[:, 1::3] * (start - self.start[old])[:, None]
+        openings = {
+            int(lasts[leg] - counts[leg] + 1): slots for leg, slots in self.openings.items()
+        }
+        return replace(
+            self, start=start, end=end, kick=self.kick[old] * (to_go == 0), index=index,
+            row_legs=lasts[self.row_legs], openings=openings, inputs=inputs, pulses=[],
+            after_switch=self.after_switch[old] & (start == self.start[old]),
+            readable=self.readable[old] & (to_go == 0)[:, None],
+        )  # fmt: skip
+
     def label(self, leg: int) -> str:
         return self.axis.label(float(self.end[leg]))
 
@@ -140,6 +164,10 @@ def make_schedule(
         k: _begins(problem.observations[k], closing, start, end, interval, record)
         for k, closing in closings.items()
     }
+    for k in closings if forecast else ():
+        span = problem.observations[k].span or 0.0
+        ahead = _forecast_totals(span, closings[k], begins[k], times, data_rows, end, interval)
+        closings[k], begins[k] = np.append(closings[k], ahead[0]), np.append(begins[k], ahead[1])
     if begins:
         end, kick = _cut_at(np.concatenate(list(begins.values())), start, end, kick)
     rates = [s.rate for s in problem.states] + [o.mean for o in problem.observations if o.span]
@@ -150,13 +178,16 @@ def make_schedule(
 
     index, readings = _lay_out_readings(taken, row_legs[row_of], len(end))
     slots, openings = _assign_totals(problem, closings, begins, end, index)
+    readable = np.ones(index.shape[:2], bool)
+    for k, closing in closings.items():
+        readable[:, k] = np.isin(end, closing)
     inputs = np.empty((len(end), 3 * len(problem.inputs)))
     for k, measured in enumerate(problem.inputs):
         inputs[:, 3 * k : 3 * k + 3] = _input_columns(measured, record, starts, end)
     return Schedule(
         times, data_rows, interval, record.axis, starts, end, kick, row_legs, index, readings[0],
         readings[1], readings[2], slots, openings, inputs, np.isin(starts, cuts),
-        find_pulses(rates, starts, end),
+        find_pulses(rates, starts, end), readable,
     )  # fmt: skip
 
 
@@ -255,6 +286,28 @@ def _begins(
     return begins
 
 
+def _count_open(begins: np.ndarray, closings: np.ndarray) -> int:
+    """The most spans that overlap."""
+    return int((np.searchsorted(begins, closings) - np.arange(len(begins))).max(initial=1))
+
+
+def _forecast_totals(
+    span: float, closings: np.ndarray, begins: np.ndarray, times: np.ndarray, data_rows: int,
+    end: np.ndarray, interval: float,
+) -> tuple[list[float], list[float]]:  # fmt: skip
+    """The ends and starts of totals in a forecast: all that change nothing for the data's legs."""
+    count, ends, starts = _count_open(begins, closings), closings.tolist(), []
+    future = times[data_rows:]
+    slack = 1e-6 * min(interval, span) + 4 * np.spacing(np.abs(future))
+    opening = _snapped(future - span, -math.inf, end, slack)
+    is_possible = np.isin(opening, end) | (opening > times[data_rows - 1])
+    for time, begin in zip(future[is_possible], opening[is_possible], strict=True):
+        if len(ends) < count or ends[-count] <= begin:
+            ends.append(time)
+            starts.append(begin)
+    return ends[len(closings) :], starts
+
+
 def _lay_out_readings(
     taken: list[tuple[np.ndarray, np.ndarray]], legs: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
@@ -282,7 +335,7 @@ def _assign_totals(
         index[:, k, 0], count = channel, 0
         if k in closings:
             turns = np.arange(len(closings[k]))
-            count = int((np.searchsorted(begins[k], closings[k]) - turns).max(initial=1))
+            count = _count_open(begins[k], closings[k])
             if count > MAX_OPEN_TOTALS:
                 raise DataError(
                     f"observations.{observation.name}.over: {count} spans overlap and the limit "

@@ -36,7 +36,7 @@ def choose_solver(
     """The cheapest choice that will do, or else the best, with its error over the tolerance.
 
     It is tried on draws from the prior, and around `path` if a fit has found one. Its shape is
-    (row, variable, statistic), of which the first two are the mean and the sd.
+    (row, variable, statistic).
     """
     if not (problem.states or any(schedule.slots)):
         return replace(problem, solver="rk4", step=problem.step or schedule.interval), 0.0
@@ -111,7 +111,12 @@ def solver_error(problem: Problem, schedule: Schedule, path: np.ndarray | None) 
         low, high = np.array([variable.bounds for variable in problem.variables]).T[..., None]
         count = len(problem.variables)
         for row in np.unique(np.linspace(0, schedule.data_rows - 2, _CHECKED_ROWS).astype(int)):
-            mean, sd = path[row, :count, :2].T[..., None]
+            mean, sd, _, q16, median, q84, _ = path[row, :count].T[..., None]
+            # A long tail can put the mean and the sd far from all that is likely.
+            is_skewed = sd > q84 - q16
+            mean, sd = np.where(
+                is_skewed, [median, np.minimum(median - q16, q84 - median)], [mean, sd]
+            )
             values[:] = 0.0
             draws = mean + sd * rng.standard_normal((count, _TRIALS))
             values[coarse.variable_rows] = np.clip(draws, low, high)

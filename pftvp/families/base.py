@@ -25,6 +25,8 @@ class Family(ABC):
     # Whether a reading is in the units of the mean, so that one axis can show both.
     reads_the_mean: ClassVar[bool] = True
     is_continuous: ClassVar[bool] = False
+    # Whether its readings are counts without a ceiling.
+    is_count: ClassVar[bool] = False
     # Whether the errors of the scaled readings are normal.
     is_gaussian: ClassVar[bool] = False
 
@@ -94,4 +96,13 @@ class Family(ABC):
         mean then moves by variance·g, and the variance falls by variance²·h (Masreliez,
         "Approximate non-Gaussian filtering with linear state and observation relations", 1975).
         With normal errors, g is the innovation over its variance, and h one over that variance.
+        """
+
+    @property
+    @abstractmethod
+    def score(self) -> Any:
+        """A compiled `f(reading, shape, sd, mean, out)`, for Fisher's method of scoring.
+
+        The shapes are as for `update`. The rows of `out` get the exact log density, its derivative
+        by the mean, and a positive curvature whose expectation is the Fisher information.
         """

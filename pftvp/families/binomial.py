@@ -51,12 +51,24 @@ def _update(
         curvature[i] = (1 - kept) / v if variance[i] > 0 else 0.0
 
 
+@loop
+def _score(reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: np.ndarray) -> None:
+    density, gradient, curvature = out[0], out[1], out[2]
+    constant = _log_choose(shape, reading)
+    for i in range(len(mean)):
+        p = min(max(mean[i], 1e-12), 1 - 1e-12)
+        density[i] = constant + reading * log(p) + (shape - reading) * log(1 - p)
+        precision = 1 / (p * (1 - p))
+        gradient[i] = (reading - shape * p) * precision
+        curvature[i] = max(shape, 0.25 * abs(gradient[i])) * precision
+
+
 class Binomial(Family):
     keys: ClassVar = {"trials": Annotated[int, NumberLike, Field(gt=0, lt=10**15)] | Column}
     has_sd = False
     mean_range = (0.0, 1.0)
     reads_the_mean = False
-    density, update = staticmethod(_density), staticmethod(_update)
+    density, update, score = map(staticmethod, (_density, _update, _score))
 
     def settle(self, sd: Any, keys: Mapping[str, Any]) -> tuple[Any, float | str]:
         if sd is not None:

@@ -13,7 +13,8 @@ from pftvp.numerics.compiler.jit import callback, inline, kernel, twin_of
 _NUMBER, _NUMBERS = types.float64, types.CPointer(types.float64)
 _DENSITY = types.void(types.int64, _NUMBER, _NUMBER, _NUMBER, _NUMBERS, _NUMBERS)
 _UPDATE = types.void(types.int64, _NUMBER, _NUMBER, *[_NUMBERS] * 4)
-# Each family's copy of the two functions below finds its own routine under this name.
+_SCORE = types.void(types.int64, _NUMBER, _NUMBER, *[_NUMBERS] * 3)
+# Each family's copy of the functions below finds its own routine under this name.
 routine: Any = None
 
 
@@ -34,15 +35,22 @@ def _update(
     )
 
 
+def _score(n: int, reading: float, shape: float, sd: Any, mean: Any, out: Any) -> None:
+    routine(reading, shape, array_at(sd, (n,)), array_at(mean, (n,)), array_at(out, (3, n)))
+
+
+_PARTS = {"density": (_density, _DENSITY), "update": (_update, _UPDATE), "score": (_score, _SCORE)}
+
+
 @cache
 def _compiled(family: Family, part: str) -> Any:
-    caller, signature = {"density": (_density, _DENSITY), "update": (_update, _UPDATE)}[part]
+    caller, signature = _PARTS[part]
     twin = twin_of(caller, type(family).__name__, routine=getattr(family, part))
     return callback(twin, signature)
 
 
 def addresses(families: list[Family], part: str) -> np.ndarray:
-    """Of each family's `density` or `update`."""
+    """Of each family's `density`, `update` or `score`."""
     return np.array([_compiled(family, part).address for family in families], float)
 
 
@@ -59,6 +67,14 @@ def condition(
     sd: np.ndarray, mean: np.ndarray, variance: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     call_at(address, (len(mean), reading, shape, sd, mean, variance, out))
+
+
+@inline
+def score(
+    address: float, reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: np.ndarray
+) -> None:
+    """`out` must be contiguous, with rows as long as `mean`."""
+    call_at(address, (len(mean), reading, shape, sd, mean, out))
 
 
 @kernel

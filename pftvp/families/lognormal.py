@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pftvp.families.normal import Normal, add_normal_density, kalman_update
+from pftvp.families.normal import Normal, add_normal_density, kalman_update, normal_score
 from pftvp.numerics.compiler.jit import loop
 
 
@@ -21,10 +21,15 @@ def _update(
     kalman_update(math.log(reading), math.log(reading), sd, mean, variance, out)
 
 
+@loop
+def _score(reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: np.ndarray) -> None:
+    normal_score(math.log(reading), math.log(reading), sd, mean, out)
+
+
 class Lognormal(Normal):
     mean_range = (0.0, math.inf)
     on_log_scale = True
-    density, update = staticmethod(_density), staticmethod(_update)
+    density, update, score = map(staticmethod, (_density, _update, _score))
 
     def faults(self, readings: np.ndarray, shape: np.ndarray) -> dict[str, np.ndarray]:
         return {"is not positive": readings <= 0}

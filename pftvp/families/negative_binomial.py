@@ -10,7 +10,7 @@ from pftvp.families.base import Family
 from pftvp.families.counts import is_no_count, mid_score
 from pftvp.io.validation import Positive
 from pftvp.numerics.compiler.jit import inline, loop
-from pftvp.numerics.elementary import log, log_rising
+from pftvp.numerics.elementary import log, log_one_plus, log_rising, log_rising_quickly
 
 
 @loop
@@ -50,11 +50,26 @@ def _update(
         curvature[i] = (1 - kept) / variance[i] if variance[i] > 0 else 0.0
 
 
+@loop
+def _score(reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: np.ndarray) -> None:
+    density, gradient, curvature = out[0], out[1], out[2]
+    constant = math.lgamma(reading + 1)
+    for i in range(len(mean)):
+        level, size = max(mean[i], 1e-30), 1 / max(sd[i] * sd[i], 1e-30)
+        penalty = (size + reading) * log_one_plus(level / size)
+        density[i] = log_rising_quickly(size, reading) + reading * log(level) - penalty - constant
+        precision = 1 / (level + level * level / size)
+        gradient[i] = (reading - level) * precision
+        # Far below a count, the information alone would ask for a huge step.
+        curvature[i] = max(precision, 0.25 * gradient[i] / level)
+
+
 class NegativeBinomial(Family):
     keys: ClassVar[Mapping[str, Any]] = {"dispersion": Positive}
     sd_range = (0.005, 2.0)
+    is_count = True
     mean_range = (0.0, math.inf)
-    density, update = staticmethod(_density), staticmethod(_update)
+    density, update, score = map(staticmethod, (_density, _update, _score))
 
     def settle(self, sd: Any, keys: Mapping[str, Any]) -> tuple[Any, float | str]:
         if "dispersion" not in keys:

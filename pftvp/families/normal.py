@@ -39,6 +39,17 @@ def kalman_update(
 
 
 @loop
+def normal_score(
+    value: float, log_jacobian: float, sd: np.ndarray, mean: np.ndarray, out: np.ndarray
+) -> None:
+    density, gradient, curvature = out[0], out[1], out[2]
+    for i in range(len(mean)):
+        precision, error = 1 / (sd[i] * sd[i]), value - mean[i]
+        gradient[i], curvature[i] = error * precision, precision
+        density[i] = 0.5 * (log(precision) - error * gradient[i]) - HALF_LOG_TAU - log_jacobian
+
+
+@loop
 def _density(reading: float, shape: float, sd: float, mean: np.ndarray, out: np.ndarray) -> None:
     add_normal_density(reading, 0.0, sd, mean, out)
 
@@ -51,10 +62,15 @@ def _update(
     kalman_update(reading, 0.0, sd, mean, variance, out)
 
 
+@loop
+def _score(reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: np.ndarray) -> None:
+    normal_score(reading, 0.0, sd, mean, out)
+
+
 class Normal(Family):
     is_continuous: ClassVar[bool] = True
     is_gaussian: ClassVar[bool] = True
-    density, update = staticmethod(_density), staticmethod(_update)
+    density, update, score = map(staticmethod, (_density, _update, _score))
 
     def true_sd(self, relative_sd: float, mean: np.ndarray) -> float:
         return relative_sd * float(mean.std())

@@ -52,12 +52,24 @@ def _update(
         density[i] = log(total / mass) - HALF_LOG_TAU
 
 
+@loop
+def _score(reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: np.ndarray) -> None:
+    density, gradient, curvature = out[0], out[1], out[2]
+    df, constant = shape, log_rising(shape / 2, 0.5) - HALF_LOG_TAU
+    for i in range(len(mean)):
+        error = reading - mean[i]
+        spread = df * sd[i] * sd[i] + error * error
+        density[i] = constant - log(sd[i]) - (df + 1) / 2 * log(spread / (df * sd[i] * sd[i]))
+        gradient[i] = (df + 1) * error / spread
+        curvature[i] = (df + 1) ** 2 / (df + 3) / spread
+
+
 class StudentT(Normal):
     """Its `forecast` gives the scale, since the sd may be infinite."""
 
     keys: ClassVar = {"df": Positive}
     is_gaussian = False
-    density, update = staticmethod(_density), staticmethod(_update)
+    density, update, score = map(staticmethod, (_density, _update, _score))
 
     def settle(self, sd: Any, keys: Mapping[str, Any]) -> tuple[Any, float | str]:
         return sd, keys.get("df", 4.0)

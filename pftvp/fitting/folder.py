@@ -15,7 +15,7 @@ from pftvp.report.fit.tables import FitTables
 
 FORMAT_VERSION = 1
 
-_TABLES = ("estimates", "diagnostics", "predictions")
+_TABLES = ("estimates", "diagnostics", "predictions", "constants", "predictive", "checks")
 _FIGURES = ("parameters", "states", "readings", "levels", "diagnostics")
 _DRAWN = (*(f"figures/{figure}.png" for figure in _FIGURES), "report.html")
 # It lists the other files, so the next fit knows which ones are not the user's own.

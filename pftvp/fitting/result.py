@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,9 @@ from pftvp.data.record import Record
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
 from pftvp.fitting.folder import save
+from pftvp.fitting.posterior_tables import constants_table, predictive_table, samples_table
 from pftvp.fitting.saved_filter import SavedFilter
+from pftvp.io.memory import check_memory
 from pftvp.methods.base import STATISTICS, Summary, Track
 from pftvp.problem import Problem
 
@@ -106,6 +109,40 @@ class Result:
             columns = {"observation": observation.name, "value": values, "mean": mean, "sd": sd}
             parts.append(pd.DataFrame({"time": time} | columns))
         return pd.concat(parts, ignore_index=True)
+
+    def samples(self, n: int = 100) -> pd.DataFrame:
+        """Whole paths from the posterior, and on through the forecast."""
+        if self.track.draws is None:
+            raise SettingsError(
+                "samples: this fit drew no paths. Use the method adaptive, with `smooth=True`."
+            )
+        if isinstance(n, bool) or not isinstance(n, Integral) or n < 1:
+            raise SettingsError(f"samples: expected a whole number of at least 1, not {n!r}.")
+        check_memory(6.0 * int(n) * self.track.draws.values[..., 0].size, "samples")
+        return samples_table(self.track.draws, self.schedule, int(n), self._stream(3))
+
+    @cached_property
+    def constants(self) -> pd.DataFrame:
+        """Each unknown constant and learned level, given all the data."""
+        return constants_table(self._as_fitted, self.track, self.settings["quantiles"])
+
+    @cached_property
+    def predictive(self) -> pd.DataFrame:
+        """The readings that the model expects, noise included. Empty if the fit drew no paths."""
+        return predictive_table(self.problem, self.track.draws, self.schedule, self._stream(4))
+
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        rows = [(check.name, check.value, check.ok) for check in self.track.checks]
+        kinds = {"check": str, "value": float, "ok": bool}
+        return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+
+    @property
+    def _as_fitted(self) -> Problem:
+        return self.problem.override(drift=self.settings["drift"])
+
+    def _stream(self, purpose: int) -> np.random.Generator:
+        return np.random.default_rng([self.settings["seed"], purpose])
 
     @property
     def log_likelihood(self) -> float | None:

@@ -16,17 +16,18 @@ import numpy as np
 from pftvp.checks.doubts import find_doubts
 from pftvp.checks.impossible import refuse_impossible_readings
 from pftvp.checks.residuals import standardised_residuals
+from pftvp.checks.self_checks import check_estimates
 from pftvp.data.read import read_record
 from pftvp.data.record import Record
 from pftvp.data.sources import DataSource
 from pftvp.dynamics.scales import with_ranges
 from pftvp.dynamics.schedule import make_schedule
-from pftvp.dynamics.solver_choice import choose_solver, is_open, solver_error
 from pftvp.errors import FitError, PftvpWarning, SettingsError, TimeLimitError
 from pftvp.fitting.result import Result
 from pftvp.fitting.saved_filter import SavedFilter
+from pftvp.fitting.solving import solve
 from pftvp.io.memory import explaining_memory
-from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.base import Method, Task
 from pftvp.methods.registry import make_method, method_class, setting_names
 from pftvp.numerics.compiler.clock import CompileClock
 from pftvp.numerics.compiler.threads import claim_threads
@@ -179,10 +180,10 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
     interval = saved.settings["interval"] if saved else None
     schedule = make_schedule(stated, record, float(request.forecast or 0), interval)
     refuse_impossible_readings(stated, schedule, record)
-    # Smoothing needs the past, which a checkpoint does not hold.
     goes_on = (
         saved
-        and not request.smooth
+        and saved.checkpoint
+        and (method.smooths_after_resuming or not request.smooth)
         and schedule.digest(len(saved.checkpoint["log"])) == saved.digest
     )
     particles = (
@@ -207,8 +208,7 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
             saved.checkpoint if saved and goes_on else None,
         )  # fmt: skip
         try:
-            task, track = _solve(method, task)
-            _require_finite(task, track)
+            task, track = solve(method, task)
         except (FitError, SettingsError) as error:
             raise type(error)(f"{loaded.source}: {error}") from None
         seconds = elapsed()
@@ -216,6 +216,7 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
     residuals = {}
     if track.predicted is not None:
         residuals = standardised_residuals(task.problem, schedule, track.predicted)
+    track.checks += check_estimates(task, track)
     doubts = find_doubts(stated, method, task, track, residuals)
     _warn(doubts)
     settings = _resolved(request, method, task)
@@ -225,52 +226,6 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
 def _warn(doubts: list[str]) -> None:
     for doubt in doubts:
         warnings.warn(doubt, PftvpWarning, stacklevel=4)
-
-
-def _solve(method: Method, task: Task) -> tuple[Task, Track]:
-    """Where we choose the solver, check the choice along the path that the fit finds."""
-    if not is_open(task.problem):
-        return task, method.run(task)
-    asked, schedule = task.problem, task.schedule
-    task = replace(task, problem=choose_solver(asked, schedule)[0])
-    try:
-        track = method.run(task)
-    except TimeLimitError:
-        raise
-    except FitError:
-        if asked.solver != "auto" or task.problem.solver == "sdirk3":
-            raise
-        # The model may have turned stiff on the way.
-        task = replace(task, problem=replace(task.problem, solver="sdirk3"))
-        track = method.run(task)
-    path = next(iter(track.estimates.values())).values
-    _require_finite(task, track)
-    if solver_error(task.problem, schedule, path) > 1:
-        better, error = choose_solver(asked, schedule, path)
-        if (better.solver, better.step) != (task.problem.solver, task.problem.step):
-            task = replace(task, problem=better)
-            track = method.run(task)
-        if error > 10:
-            track.doubts.append(
-                f"Even {better.solver} at step {better.step:g} errs noticeably beside the noise, "
-                f"up to time {schedule.label(schedule.data_legs - 1)}. Give a shorter solver.step."
-            )
-    return task, track
-
-
-def _require_finite(task: Task, track: Track) -> None:
-    schedule = task.schedule
-    for kind, summary in track.estimates.items():
-        times = np.split(schedule.times, [schedule.data_rows])[kind == "forecast"]
-        if summary.values.shape != (len(times), len(summary.variables), 7):
-            raise FitError(f"the method's {kind} estimates do not have one row for each time.")
-        broken = ~np.isfinite(summary.values[:, :, : 7 if task.quantiles else 2])
-        if broken.any():
-            row, column, _ = np.argwhere(broken)[0]
-            raise FitError(
-                f"at time {schedule.axis.label(times[row])}, the {kind} estimate of "
-                f"{summary.variables[column]} is not finite. Try `bounds`, or a narrower prior."
-            )
 
 
 def _resolved(request: _Request, method: Method, task: Task) -> dict[str, Any]:

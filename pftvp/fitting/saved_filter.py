@@ -18,7 +18,7 @@ from pftvp.problem import Problem
 from pftvp.problem.loading import build_problem
 
 FORMAT = "pftvp filter"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,8 @@ class SavedFilter:
                 arrays["times"], columns, arrays["rows"], header["start"], axis, str(path)
             )
             state = {name[6:]: array for name, array in arrays.items() if name.startswith("state.")}
+            if header["format_version"] == 1 and header["settings"]["method"] == "adaptive":
+                state = {}  # Its bank was of another form, so the saved rows are filtered again.
             problem = build_problem(header["problem"], header["source"])
             return cls(problem, record, header["settings"], state, header["digest"])
         except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:

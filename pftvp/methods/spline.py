@@ -15,7 +15,7 @@ from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.dynamics.scales import variable_scales
 from pftvp.errors import FitError
 from pftvp.io.memory import check_memory
-from pftvp.methods.base import Method, Summary, Task, Track
+from pftvp.methods.base import Check, Method, Summary, Task, Track
 from pftvp.problem import Problem
 from pftvp.problem.schema import Range
 
@@ -23,6 +23,7 @@ _MOST_INTERVALS = 80
 # A long record is fitted in growing stages, each of which starts the next near its answer.
 _STAGES = 10
 _ITERATIONS = 30
+_SETTLED = 0.01
 _NUDGE = 1e-6
 _STEP_SIZES = np.append(0.0, 0.5 ** np.arange(15))
 
@@ -130,12 +131,16 @@ class _Fit:
                 self._improve(legs, final)
             if self.task.monitor:
                 self.task.monitor(turn + 1, rounds)
-            if final and change < 0.01:
-                return self._track([])
-        end = schedule.label(schedule.data_legs - 1)
-        return self._track(
-            [f"The spline up to time {end} had not settled. Try the method adaptive."]
-        )
+            if final and change < _SETTLED:
+                break
+        track = self._track()
+        track.checks.append(Check("last_gain", change, change < _SETTLED))
+        if not change < _SETTLED:
+            end = schedule.label(schedule.data_legs - 1)
+            track.doubts.append(
+                f"The spline up to time {end} had not settled. Try the method adaptive."
+            )
+        return track
 
     def _extend(self, fitted: int, legs: int) -> None:
         """Past the fitted legs a curve runs straight on, which can blow up. Try it more level."""
@@ -222,7 +227,7 @@ class _Fit:
                 self.sd[k] = wanted
         return change
 
-    def _track(self, doubts: list[str]) -> Track:
+    def _track(self) -> Track:
         schedule, variables = self.task.schedule, self.task.problem.variables
         linear = self._linearised(len(schedule.end))[0][schedule.row_legs]
         mean, sd = linear[..., 0], np.linalg.norm(linear[..., 1:] @ self.root, axis=-1)
@@ -237,7 +242,7 @@ class _Fit:
         estimates = {"smoothed": Summary(names, values[: schedule.data_rows])}
         if len(values) > schedule.data_rows:
             estimates["forecast"] = Summary(names, values[schedule.data_rows :])
-        return Track(estimates, doubts=doubts)
+        return Track(estimates)
 
 
 def _inverse_root(slopes: np.ndarray, penalty: np.ndarray) -> np.ndarray:

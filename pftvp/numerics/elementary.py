@@ -67,3 +67,20 @@ def log_rising(size: float, count: float) -> float:
     if size > 1e6:
         return (size + count - 0.5) * math.log1p(count / size) - count
     return math.lgamma(size + count) - math.lgamma(size) - count * math.log(size)
+
+
+@inline
+def log_one_plus(x: float) -> float:
+    """For finite x that is not negative. The second term makes up for the rounding of 1 + x."""
+    return log_of_positive(1 + x) + (x - ((1 + x) - 1)) / (1 + x)
+
+
+@inline
+def log_rising_quickly(size: float, count: float) -> float:
+    """`log_rising` to 1e-6, by Stirling's series at both arguments plus 3. It vectorises."""
+    low, high = size + 3, size + count + 3
+    shifted = (low - 0.5) * log_one_plus(count / low) + count * (log_of_positive(high / size) - 1)
+    series = (1 / high - 1 / low) / 12 - (1 / high**3 - 1 / low**3) / 360
+    series += (1 / high**5 - 1 / low**5) / 1260
+    ratio = (1 + count / size) * (1 + count / (size + 1)) * (1 + count / (size + 2))
+    return shifted + series - log_of_positive(ratio)

@@ -30,6 +30,20 @@ class Summariser:
         )
 
 
+def summarise_draws(values: np.ndarray, weights: np.ndarray, quantiles: bool = True) -> np.ndarray:
+    """From the shape (time, …, draw) to (time, …, 7). A draw counts while it is finite."""
+    out = np.full((*values.shape[:-1], 2 + len(LEVELS)), np.nan)
+    if not out.size:
+        return out
+    rows = np.ascontiguousarray(values, float).reshape(len(values), -1, len(weights))
+    write = Summariser(np.arange(rows.shape[1]), len(weights), quantiles).write
+    for own, target in zip(rows, out.reshape(*rows.shape[:2], -1), strict=True):
+        sound = weights * (np.abs(own).max(axis=0) < 1e150)
+        if sound.any():
+            write(own, sound, target)
+    return out
+
+
 @loop
 def _chunk_moments(values: np.ndarray, weights: np.ndarray, out: np.ndarray) -> None:
     """Total weight, mean, sum of squared deviations, least and greatest."""

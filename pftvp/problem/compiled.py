@@ -89,7 +89,7 @@ class Equations:
     @cached_property
     def rk4(self) -> np.ndarray | None:
         """For a small model, a whole step of length `gain` in place, which stays in registers."""
-        if len(in_order(self._rates)) > MAX_UNROLLED:
+        if self.operations > MAX_UNROLLED:
             return None
         slopes, ends = [ZERO] * self.size, self._states
         for reach, weight in ((0.0, 1 / 6), (0.5, 1 / 3), (0.5, 1 / 3), (1.0, 1 / 6)):
@@ -117,6 +117,19 @@ class Equations:
         outputs[self.inputs + self.size] = ZERO if is_linear(self._rates, states) else worst
         rows = self._rows | {c.value: row for row, c in self._after_inputs(targets).items()}
         return compile_routine(outputs, rows)
+
+    @cached_property
+    def operations(self) -> int:
+        return len(in_order(self._rates))
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether the rates are linear in all rows together."""
+        return is_linear(self._rates, [symbol(name) for name in self._names])
+
+    @cached_property
+    def is_read_linearly(self) -> bool:
+        return is_linear(self._channels, [symbol(name) for name in self._names])
 
     @cached_property
     def observe(self) -> np.ndarray:

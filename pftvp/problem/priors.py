@@ -51,6 +51,19 @@ class Prior:
         spread = self.second * scores
         return self.first + spread if self.kind == "normal" else self.first * np.exp(spread)
 
+    def score_of(self, value: float) -> float:
+        """The standard normal score at a value's level."""
+        level = (self._cdf(value) - self._cdf(self.low)) / self.mass
+        return NormalDist().inv_cdf(min(max(level, 1e-15), 1 - 1e-15))
+
+    def at_scores(self, scores: np.ndarray) -> np.ndarray:
+        """The quantiles at the levels of some standard normal scores."""
+        if self.kind != "uniform" and self.mass == 1:
+            return self._from_scores(scores)
+        from scipy.special import ndtr
+
+        return self.quantiles(ndtr(scores))
+
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
         if self.kind != "uniform" and self.mass == 1:
             return self._from_scores(rng.standard_normal(count))

@@ -22,10 +22,18 @@ class Adaptive(Method):
 
     default_particles: ClassVar = 256
     learns: ClassVar = ("drift", "noise", "sd")
+    smooths_after_resuming: ClassVar = True
 
     def adapt(self, problem: Problem) -> Problem:
         return with_one_step_solver(problem)
 
+    def check_size(self, task: Task) -> None:
+        self._filter(task)
+
     def run(self, task: Task) -> Track:
         with np.errstate(all="ignore"):
-            return BankFilter(task, Members(task, self.slopes, self.jumps)).run()
+            return self._filter(task).run()
+
+    def _filter(self, task: Task) -> BankFilter:
+        with np.errstate(all="ignore"):
+            return BankFilter(task, Members(task, self.slopes, self.jumps))

@@ -1,17 +1,17 @@
 """A bank of Gaussian filters, and its step."""
 
-import math
 from collections.abc import Mapping
 
 import numpy as np
 
+from pftvp.families.calling import addresses
 from pftvp.io.memory import check_memory
-from pftvp.methods.adaptive.gaussian import hypotheses, linearise, motion, update
+from pftvp.methods.adaptive.coordinates import LEAST_COUNT
+from pftvp.methods.adaptive.gaussian import hypotheses, linearise, log_scale, motion, update
+from pftvp.methods.adaptive.gaussian.pooling import pool_forecasts
+from pftvp.methods.adaptive.jumps import chances
 from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
 from pftvp.numerics.compiler.packs import WIDTH, by_member, to_packs, zeros
-
-# A mean and a covariance at which to linearise.
-Guide = tuple[np.ndarray, np.ndarray]
 
 
 class Linearisation:
@@ -22,7 +22,7 @@ class Linearisation:
         count = len(rows)
         self.centre, self.spread = zeros(blocks, count), zeros(blocks, count, count)
         self.level, self.slope = zeros(blocks, height), zeros(blocks, height, count)
-        self.scatter, self.variance = zeros(blocks, outputs, outputs), zeros(blocks, outputs)
+        self.scatter = zeros(blocks, outputs, outputs)
 
 
 class Bank:
@@ -42,28 +42,35 @@ class Bank:
         self._seen = _Points(model.inputs, blocks, len(observed))
         self._expected = zeros(sensors, blocks, 2 * len(observed) + 1)
         self._health = np.zeros(self._solved.flat.shape[1])
-        self.jumping = zeros(blocks) + (count > 1)
-        self.gain, self.outcome = zeros(blocks, count, size), zeros(blocks, 3, count)
+        self._gain, self._outcome = zeros(blocks, count, size), zeros(blocks, 3, count)
         self._turns, self._room, self._forecasts = (
             zeros(2),
             zeros(2 * size + 2, size),
             zeros(4, count),
         )
+        self._pooled = zeros(3, blocks, count)
         self._floors = np.full(size, 1e-100)
         free = members.free_rows
         slopes = np.arange(model.inputs - len(free), model.inputs)
         self._floors[free] = 1e-6 * members.scales
         self._floors[slopes] = self._floors[free] / model.schedule.interval
         self._spans = _spans(size, model.size, free, slopes)
+        coordinates = members.coordinates
+        self._logs, self._limits = coordinates.logs, members.limits
+        self.count_units = LEAST_COUNT * np.array(coordinates.log_links, float)
+        self._links = np.column_stack([np.arange(sensors), self.count_units])[coordinates.log_links]
         self._sensors = np.array(
             [
-                (address, law.is_continuous, law.on_log_scale, law.is_gaussian, *limits_of(o.sd))
-                for address, law, o in zip(
-                    model.updates, model.laws, problem.observations, strict=True
+                (
+                    addresses([o.law], "score" if unit else "update")[0], unit, o.law.is_count,
+                    o.law.on_log_scale, o.law.is_gaussian, *limits_of(o.sd),
                 )
+                for o, unit in zip(problem.observations, self.count_units, strict=True)
             ]
-        )
-        self._limits = _limits(members)
+        )  # fmt: skip
+        self._noise = zeros(*arrays["noise"].shape[:-1]) + arrays["noise"]
+        self._is_noise_carried = bool(self._noise[:, self._logs[:, 0].astype(int)].any())
+        self._chances, self._chances_length = zeros(blocks, 2), -1.0
         self._before = np.empty_like(self.mean)
         self.readings, self._lengths = model.schedule.leg_updates, model.schedule.lengths
 
@@ -81,7 +88,7 @@ class Bank:
             "sd": beliefs.sd,
             "traits": beliefs.traits,
             "noise": beliefs.noise,
-            "jump_rate": beliefs.jump_rate,
+            "jumps": beliefs.jumps,
         }
         return cls.of(members, arrays)
 
@@ -92,64 +99,91 @@ class Bank:
     def unpacked(self) -> dict[str, np.ndarray]:
         return {name: by_member(array) for name, array in self.arrays.items()}
 
-    def step(self, leg: int) -> None:
+    def step(
+        self, leg: int, weights: np.ndarray | None = None, out: np.ndarray | None = None
+    ) -> None:
+        """Given the members' weights, also write the pooled forecasts of the readings."""
         self.predict(leg)
         if readings := self.readings[leg]:
             self.look(leg)
+            if weights is not None:
+                line = self.sight
+                pool_forecasts(
+                    self.mean, self.cov, self.share, self.sd, weights, line.rows, line.centre,
+                    line.level, line.slope, line.scatter, self._gain, self._forecasts, self._pooled,
+                    out,
+                )  # fmt: skip
             for reading in readings:
                 self.assimilate(*reading)
         self.restrain()
 
-    def predict(self, leg: int, guide: Guide | None = None) -> None:
+    def chances_of_a_jump(self, leg: int) -> np.ndarray:
+        """Shape (block, 2, WIDTH): after a leg without a jump, and after one with."""
+        if (length := self._lengths[leg]) != self._chances_length:
+            jumps = self.arrays["jumps"]
+            found = chances(jumps[:, 0], jumps[:, 1], length / self.model.schedule.interval)
+            self._chances[:, 0], self._chances[:, 1], self._chances_length = *found, length
+        return self._chances
+
+    def predict(self, leg: int) -> None:
         model, line, arrays, length = self.model, self.motion, self.arrays, self._lengths[leg]
         model.resets.apply_to_gaussians(leg, self.mean, self.cov)
-        self._focus(line, guide)
-        if guide:
-            model.resets.apply_to_gaussians(leg, line.centre, line.spread)
+        self.focus(line)
         if self.share.shape[1] > 1:
             hypotheses.branch(
-                self.mean, self.cov, self.share, line.centre, line.spread, arrays["jump_rate"],
-                length, leg,
+                self.mean, self.cov, self.share, line.centre, line.spread,
+                self.chances_of_a_jump(leg), leg, self._turns,
             )  # fmt: skip
         if length:
             if model.size:
-                points = self._solved.around(line, self._inputs, self._floors)
+                points = self._natural(self._solved.around(line, self._inputs, self._floors))
                 model.advance(points.flat, self._health, leg)
+                if len(self._logs):
+                    log_scale.to_carried(points.values, self._logs)
                 points.fit(points.values, line)
-            free, traits = self.members.free_rows, arrays["traits"]
+            free, traits, kick = self.members.free_rows, arrays["traits"], model.schedule.kick[leg]
+            if self._is_noise_carried:
+                log_scale.carry_noise(arrays["noise"], line.level, self._logs, kick, self._noise)
             motion.complete_line(
                 line.centre, model.size, free, traits, length, self._turns, line.level, line.slope
             )
             motion.predict(
                 self.mean, self.cov, line.centre, line.level, line.slope, line.scatter, self._spans,
-                model.size, free, traits, arrays["noise"], self.jumping, length,
-                model.schedule.kick[leg], self._room,
+                model.size, free, traits, self._noise, length, kick, self.members.spreads[leg],
+                self._room,
             )  # fmt: skip
         if len(self._limits):
             self._before[:] = self.mean
 
-    def look(self, leg: int, guide: Guide | None = None) -> None:
+    def look(self, leg: int) -> None:
         """Make the observations linear."""
-        self._focus(self.sight, guide)
-        points = self._seen.around(self.sight, self.sight.rows, self._floors)
+        self.focus(self.sight)
+        points = self._natural(self._seen.around(self.sight, self.sight.rows, self._floors))
         self.model.expect(points.flat, leg, self._expected.reshape(self.sight.outputs, -1))
+        if len(self._links):
+            log_scale.to_carried(self._expected, self._links)
         points.fit(self._expected, self.sight)
+
+    def _natural(self, points: "_Points") -> "_Points":
+        if len(self._logs):
+            log_scale.to_natural(points.flat, self._logs)
+        return points
 
     def assimilate(self, observation: int, reading: float, shape: float) -> None:
         line = self.sight
         update.assimilate(
             self.mean, self.cov, self.share, self.log_weight, self.sd, line.rows, line.centre,
             line.level, line.slope, line.scatter, self._sensors, observation, reading, shape,
-            self.gain, self.outcome, self._forecasts,
+            self._gain, self._outcome, self._forecasts,
         )  # fmt: skip
 
     def restrain(self) -> None:
         if len(self._limits):
             update.restrain(self.mean, self.cov, self._before, self._limits)
 
-    def _focus(self, line: Linearisation, guide: Guide | None) -> None:
-        mean, cov = guide or (self.mean, self.cov)
-        hypotheses.collapse(mean, cov, self.share, line.rows, line.centre, line.spread)
+    def focus(self, line: Linearisation) -> None:
+        """Put each member's overall mean and covariance into the line."""
+        hypotheses.collapse(self.mean, self.cov, self.share, line.rows, line.centre, line.spread)
 
 
 class _Points:
@@ -165,9 +199,7 @@ class _Points:
         return self
 
     def fit(self, images: np.ndarray, line: Linearisation) -> None:
-        linearise.fit_line(
-            images, line.outputs, self._factor, line.level, line.slope, line.scatter, line.variance
-        )
+        linearise.fit_line(images, line.outputs, self._factor, line.level, line.slope, line.scatter)
 
 
 def _spans(size: int, equations: int, free: np.ndarray, slopes: np.ndarray) -> np.ndarray:
@@ -178,17 +210,3 @@ def _spans(size: int, equations: int, free: np.ndarray, slopes: np.ndarray) -> n
     spans[free, 1] = slopes + 1
     spans[size - 3 * count : size - count] = size - 3 * count, size
     return spans
-
-
-def _limits(members: Members) -> np.ndarray:
-    """Bounds on the scale of the walks. A lognormal prior hints that a state stays positive."""
-    limits = []
-    for row, variable in zip(members.model.variable_rows, members.problem.variables, strict=True):
-        (low, high), soft = variable.bounds, False
-        if variable.log:
-            low, high = math.log(low) if low > 1e-299 else -math.inf, math.log(high)
-        elif variable.prior.kind == "lognormal" and low == -math.inf and row < members.model.size:
-            low, soft = 0.0, True
-        if (low, high) != (-math.inf, math.inf):
-            limits.append((row, low, high, soft))
-    return np.array(limits, dtype=float).reshape(-1, 4)

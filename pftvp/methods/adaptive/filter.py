@@ -5,14 +5,13 @@ import math
 import numpy as np
 
 from pftvp.methods.adaptive.bank import Bank
-from pftvp.methods.adaptive.gaussian.bands import pool_forecasts
+from pftvp.methods.adaptive.coordinates import LEAST_COUNT
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
 from pftvp.methods.adaptive.gaussian.update import review
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.refinement import children, survivors
 from pftvp.methods.adaptive.reporting import Describer, LearnedLevels
-from pftvp.methods.adaptive.smoother import count_blocks, smooth
-from pftvp.methods.base import Task, Track
+from pftvp.methods.base import Summary, Task, Track
 from pftvp.methods.base.sequential import Filter
 from pftvp.numerics.compiler.packs import WIDTH, by_member, to_packs
 from pftvp.numerics.designs import spread_points
@@ -28,12 +27,16 @@ class BankFilter(Filter):
     diagnostics = ("ess", "log_likelihood", "failed", "jump_probability")
 
     def __init__(self, task: Task, members: Members) -> None:
-        self._smoothed_blocks = count_blocks(members) if task.smooth else 0
         wanted = min(task.particles, MAX_MEMBERS) if members.dimensions else 1
         self.size = math.ceil(wanted / (2 * WIDTH)) * 2 * WIDTH
         self.members, self._levels = members, LearnedLevels(members, self.size, task.quantiles)
         names = tuple(variable.name for variable in task.problem.variables)
         super().__init__(task, names + self._levels.names)
+        self._posterior = None
+        if task.smooth or len(task.schedule.times) > task.schedule.data_rows:
+            from pftvp.methods.adaptive.posterior.run import Posterior
+
+            self._posterior = Posterior(task, members, self._levels)
         shift = np.random.default_rng([task.seed, 0]).random(members.dimensions)
         self.points = (spread_points(members.dimensions, self.size).T + shift) % 1
         self.weights = Weights(self.size)
@@ -41,6 +44,7 @@ class BankFilter(Filter):
         self._describe = Describer.of_variables(
             members, self.size * members.hypotheses, task.quantiles
         )
+        self._log_links = np.flatnonzero(members.coordinates.log_links).tolist()
         observed = np.flatnonzero(self.schedule.observed)
         counts = _FIRST_REFINEMENT * 2 ** np.arange(30)
         self._refinements = set((observed[counts[counts <= len(observed)] - 1] + 1).tolist())
@@ -58,12 +62,10 @@ class BankFilter(Filter):
         if leg in self._refinements and self.members.dimensions:
             self._refine(leg)
         bank, weights, before = self.bank, self.weights, self.weights.log_mean
-        bank.step(leg)
+        bank.step(leg, weights.linear, self.predicted[leg])
         if is_observed := bank.readings[leg]:
-            sight = bank.sight
-            pool_forecasts(
-                sight.level, sight.variance, bank.sd, weights.linear, self.predicted[leg]
-            )
+            for k in self._log_links:
+                self.predicted[leg, k, :2] = _of_lognormal(*self.predicted[leg, k, :2].tolist())
         alive, recent_jump = review(bank.mean, bank.cov, bank.share, bank.log_weight)
         if not alive:
             raise self.breakdown(leg, "every member of the bank diverged")
@@ -105,5 +107,22 @@ class BankFilter(Filter):
         if names := self._levels.drift_names:
             drifts = by_member(self.bank.arrays["traits"])[:, :, DRIFT].T
             track.drift_sample = dict(zip(names, drifts, strict=True), weight=weights)
-        if self.task.smooth:
-            smooth(self.task, self.bank, self.points, weights, self._smoothed_blocks, track)
+        if self._posterior:
+            self._posterior.conclude(self.bank, self.points, weights, track)
+
+    def forecast(self, track: Track) -> Summary:
+        """By simulation, unless the Gaussian is exact. Learned levels stay as they ended."""
+        if not track.draws or track.draws.is_illustration:
+            return super().forecast(track)
+        rows, out = self.schedule.data_rows, self.summaries[self.schedule.data_rows :]
+        out[:] = self.summaries[rows - 1]
+        drawn = track.draws.summary(rows, len(self.summaries), self.task.quantiles)
+        out[:, : len(drawn.variables)] = drawn.values
+        return Summary(self.variables, out)
+
+
+def _of_lognormal(mean: float, variance: float) -> tuple[float, float]:
+    """The moments of an expected count, from those on its log scale."""
+    variance = min(variance, 4.0)
+    level = LEAST_COUNT * math.exp(min(mean + variance / 2, 300.0))
+    return level, level**2 * math.expm1(variance)

@@ -8,6 +8,8 @@ import numpy as np
 
 from pftvp.dynamics.model import Model
 from pftvp.dynamics.scales import usual_kick, variable_scales
+from pftvp.dynamics.schedule import Schedule
+from pftvp.methods.adaptive.coordinates import Coordinates
 from pftvp.methods.adaptive.gaussian import motion, update
 from pftvp.methods.adaptive.prior import PRIOR, Trait
 from pftvp.methods.base import Task
@@ -31,35 +33,71 @@ class Beliefs:
     traits: np.ndarray
     noise: np.ndarray
     sd: np.ndarray
-    jump_rate: np.ndarray
+    # The rate of jumps in an interval, and the chance that one is followed by another.
+    jumps: np.ndarray
 
 
 class Members:
-    """A parameter is *free* if its drift is a range. Its motion is then learned."""
+    """A parameter is *free* if its drift is a range. Its motion is then learned.
+
+    The first `level_axes` axes choose the motion and the levels. The others each choose a part of
+    a prior that is too wide for one Gaussian.
+    """
 
     def __init__(self, task: Task, slopes: bool, jumps: bool) -> None:
         self.problem = problem = task.problem
+        schedule = task.schedule
         self.free = [p for p in problem.parameters if isinstance(p.drift, Range)]
         names = tuple(parameter.name for parameter in self.free)
-        self.model = model = Model(problem, task.schedule, ramps=names)
+        self.model = model = Model(problem, schedule, ramps=names)
         rows = dict(zip(problem.levels("drift"), model.parameter_rows, strict=True))
         self.free_rows = np.array([rows[name] for name in names], np.int64)
         self.size = model.inputs + 2 * len(names)
         self.hypotheses = HYPOTHESES if jumps and names else 1
-        self._slopes, self._interval = slopes, task.schedule.interval
-        self._kick = usual_kick(problem, task.schedule)
-        scales = variable_scales(problem, task.schedule, list(names))
+        self.spreads = _spreads(schedule)
+        self.coordinates = coordinates = Coordinates(model)
+        self.limits = coordinates.limits(model)
+        self.slopes, self._interval = slopes, schedule.interval
+        self._kick = usual_kick(problem, schedule)
+        scales = variable_scales(problem, schedule, list(names))
         self.scales = np.array([scales[name] for name in names])
-        self._moments = np.array([v.prior.moments(v.log) for v in problem.variables])
-        self._confounded = confounded(problem, task.schedule.times[0], self._interval)
-        self._axes: dict[str, int] = {}
+        self._moments = np.array([coordinates.moments(k) for k in range(len(problem.variables))])
+        self._narrowings = coordinates.narrowings(schedule.start[0], self._interval)
+        self._confounded = confounded(problem, schedule.times[0], self._interval)
+        self.axes: dict[str, int] = {}
         self._beliefs(
-            lambda name: np.full(1, 0.0 * self._axes.setdefault(name, len(self._axes))), 1
+            lambda name: np.full(1, 0.5 + 0 * self.axes.setdefault(name, len(self.axes))), 1
         )
-        self.dimensions = len(self._axes)
+        self.level_axes = len(self.axes)
+        self._split = np.flatnonzero(self._narrowings < 1).tolist()
+        self.dimensions = self.level_axes + len(self._split)
 
     def beliefs(self, points: np.ndarray) -> Beliefs:
-        return self._beliefs(lambda name: points[:, self._axes[name]], len(points))
+        """`points` has the shape (member, axis). With the level axes alone, no prior is split."""
+        beliefs = self._beliefs(lambda name: points[:, self.axes[name]], len(points))
+        for column, levels in zip(self._split, points[:, self.level_axes :].T, strict=False):
+            row, share = self.model.variable_rows[column], self._narrowings[column]
+            values = self.problem.variables[column].prior.quantiles(np.clip(levels, 1e-4, 1 - 1e-4))
+            offsets = self.coordinates.carried(column, values) - beliefs.mean[:, row]
+            beliefs.mean[:, row] += math.sqrt(1 - share**2) * offsets
+            beliefs.variance[:, row] *= share**2
+        return beliefs
+
+    def corrected(self, points: np.ndarray, mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+        """The level axes, moved to the frequencies and sds that the members have come to."""
+        points, period = points[:, : self.level_axes].copy(), PRIOR.period
+        for k, parameter in enumerate(self.free):
+            if (name := f"period {parameter.name}") in self.axes:
+                own, error = points[:, self.axes[name]], mean[:, self.size - len(self.free) + k]
+                shift = np.log(np.maximum(1 + error, 0.1)) / math.log(period.high / period.low)
+                moved = np.maximum(own - shift * (1 - period.absent), period.absent + 1e-3)
+                points[:, self.axes[name]] = np.where(own >= period.absent, moved, own)
+        for k, observation in enumerate(self.problem.observations):
+            if f"sd {k}" in self.axes:
+                low, high = limits_of(observation.sd)
+                offset = 2 * np.log(sd[:, k, update.VALUE] / low) / math.log(high / low) - 1
+                points[:, self.axes[f"sd {k}"]] = (1 + np.sign(offset) * np.abs(offset) ** 0.5) / 2
+        return np.clip(points, 1e-3, 1 - 1e-3)
 
     def _beliefs(self, axis: Axis, count: int) -> Beliefs:
         model, free = self.model, len(self.free)
@@ -71,50 +109,46 @@ class Members:
             own = traits[:, k].T
             self._level_traits(own, parameter, scale, axis)
             # A slope would run away along a mixture of parameters that the data do not fix.
-            if self._slopes and parameter.name not in self._confounded:
+            if self.slopes and parameter.name not in self._confounded:
                 row = model.inputs - free + k
-                slope = self._slope_traits(own, parameter.name, scale, axis)
-                variance[:, row] = variance[:, row + free] = slope**2
+                self._slope_traits(own, parameter.name, scale, axis)
+                variance[:, row] = variance[:, row + free] = own[motion.SLOPE] ** 2
                 variance[:, row + 2 * free] = PRIOR.frequency_doubt**2
-        rate = np.zeros(count)
+        jumps = np.zeros((count, 2))
         if self.hypotheses > 1:
-            # Larger jumps are rarer.
-            largest = (traits[:, :, motion.JUMP] / self.scales).max(axis=1)
-            rate = _drawn(axis("jump rate"), PRIOR.jump_rate) / np.maximum(largest / 2, 1) ** 2
+            # Larger jumps are rarer, and do not come in spells.
+            large = np.maximum((traits[:, :, motion.JUMP] / self.scales).max(axis=1) / 2, 1) ** 2
+            spell = PRIOR.spell.at(axis("spell")) / large**2
+            jumps[:, 0] = PRIOR.jump_rate.at(axis("jump rate")) / large
+            jumps[:, 1] = spell / (1 + spell)
         noise, sd = self._state_noise(axis, count), self._observation_noise(axis, count)
-        return Beliefs(mean, variance, traits, noise, sd, rate / self._interval)
+        return Beliefs(mean, variance, traits, noise, sd, jumps)
 
     def _level_traits(
         self, own: np.ndarray, parameter: Parameter, scale: float, axis: Axis
     ) -> None:
         name, (low, high) = parameter.name, limits_of(parameter.drift)
-        own[motion.WITHIN] = axis("within") < PRIOR.change_within_leg
+        drift = PRIOR.drift._replace(low=low, high=high)
         if name in self._confounded:
             # The data cannot show that it stands still, so no member may assume it.
             least = min(max(PRIOR.least_confounded_drift * scale / self._kick, low), high)
-            own[motion.DRIFT] = _between(axis(f"drift {name}"), least, high)
-        else:
-            drift = PRIOR.drift if self._slopes else PRIOR.drift_without_slopes
-            wanders = _unless(axis(f"drift {name}"), drift.absent)
-            own[motion.DRIFT] = np.where(wanders < 0, low, _mostly_high(wanders, low, high))
+            drift = Trait(0.0, least, high)
+        own[motion.DRIFT] = np.maximum(drift.at(axis(f"drift {name}")), low)
         if self.hypotheses > 1:
             jump, unit = (PRIOR.jump_of_log, 1.0) if parameter.log else (PRIOR.jump, scale)
-            own[motion.JUMP] = _between(axis(f"jump {name}"), jump.low * unit, jump.high * unit)
+            own[motion.JUMP] = unit * jump.at(axis(f"jump {name}"))
 
-    def _slope_traits(self, own: np.ndarray, name: str, scale: float, axis: Axis) -> np.ndarray:
-        """Fill in how the slope moves, and return its first sd."""
+    def _slope_traits(self, own: np.ndarray, name: str, scale: float, axis: Axis) -> None:
         interval = self._interval
-        slopes = _unless(axis(f"slope {name}"), PRIOR.slope.absent)
-        slope = (slopes >= 0) * _mostly_high(slopes, *PRIOR.slope[1:]) * scale / interval
-        bends = _drawn(axis(f"slope drift {name}"), PRIOR.slope_drift)
+        own[motion.SLOPE] = slope = PRIOR.slope.at(axis(f"slope {name}")) * scale / interval
+        bends = PRIOR.slope_drift.at(axis(f"slope drift {name}"))
         own[motion.SLOPE_DRIFT] = slope * bends / interval**0.5
-        own[motion.FREQUENCY_DRIFT] = (bends > 0) * PRIOR.frequency_drift / interval**0.5
-        own[motion.DAMPING] = _drawn(axis(f"damping {name}"), PRIOR.damping) / interval
-        period = _drawn(axis(f"period {name}"), PRIOR.period)
+        own[motion.FREQUENCY_DRIFT] = PRIOR.frequency_drift / interval**0.5
+        own[motion.DAMPING] = PRIOR.damping.at(axis(f"damping {name}")) / interval
+        period = PRIOR.period.at(axis(f"period {name}"))
         own[motion.FREQUENCY] = 2 * math.pi / np.where(period > 0, period, np.inf) / interval
         if self.hypotheses > 1:
             own[motion.SLOPE_JUMP] = (axis(f"kink {name}") < PRIOR.kink) * slope
-        return slope
 
     def _state_noise(self, axis: Axis, count: int) -> np.ndarray:
         """With the known drifts, which act in the same way."""
@@ -124,7 +158,7 @@ class Members:
             low, high = limits_of(state.noise)
             noise[:, row] = low
             if low < high:
-                learned = _between(axis(f"noise {family_of(state.name)}"), low, high)
+                learned = Trait(0.0, low, high).at(axis(f"noise {family_of(state.name)}"))
                 noise[:, row] = np.where(axis("quiet") < PRIOR.quiet_states, low, learned)
         for row, parameter in zip(model.parameter_rows, problem.parameters, strict=True):
             noise[:, row] = 0.0 if isinstance(parameter.drift, Range) else parameter.drift
@@ -136,12 +170,13 @@ class Members:
         for k, observation in enumerate(self.problem.observations):
             low, high = limits_of(observation.sd)
             sd[:, k, update.VALUE] = low
-            if low < high:
+            if low < high:  # most often near the middle of its range
                 offset = 2 * axis(f"sd {k}") - 1
-                sd[:, k, update.VALUE] = _between((1 + offset * np.abs(offset)) / 2, low, high)
+                sd[:, k, update.VALUE] = Trait(0.0, low, high).at((1 + offset * np.abs(offset)) / 2)
             # Without wild readings, a single one would pass for a jump.
-            if low < high or self.hypotheses > 1:
-                sd[:, k, update.WILD] = _drawn(axis(f"wild {k}"), PRIOR.wild_share)
+            law = observation.law
+            if (low < high or self.hypotheses > 1) and (law.is_continuous or law.is_count):
+                sd[:, k, update.WILD] = PRIOR.wild_share.at(axis(f"wild {k}"))
         return sd
 
 
@@ -152,21 +187,10 @@ def limits_of(level: Level) -> Range:
     return Range(level, level)
 
 
-def _unless(uniform: np.ndarray, chance: float) -> np.ndarray:
-    """Negative with the given chance, and otherwise uniform on [0, 1] again."""
-    return (uniform - chance) / (1 - chance)
-
-
-def _between(uniform: np.ndarray, low: float, high: float) -> np.ndarray:
-    return low * (high / low) ** uniform
-
-
-def _drawn(uniform: np.ndarray, trait: Trait) -> np.ndarray:
-    """Zero where the trait is absent."""
-    place = _unless(uniform, trait.absent)
-    return (place >= 0) * _between(place, trait.low, trait.high)
-
-
-def _mostly_high(uniform: np.ndarray, low: float, high: float) -> np.ndarray:
-    """The logarithm's density rises evenly from `low` to `high`."""
-    return _between(np.sqrt(np.abs(uniform)), low, high)
+def _spreads(schedule: Schedule) -> list[float]:
+    """A free parameter moves all along, so each kick is shared among the legs that lead to it."""
+    lengths, kicked = schedule.end - schedule.start, schedule.kick > 0
+    group: np.ndarray = np.cumsum(kicked) - kicked
+    whole = np.bincount(group, lengths)[group]
+    kick = np.bincount(group, schedule.kick)[group]
+    return (kick * np.sqrt(lengths / np.where(whole > 0, whole, 1))).tolist()

@@ -10,7 +10,7 @@ from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian.bands import describe_bank
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
 from pftvp.methods.adaptive.gaussian.update import PRECISION, VALUE
-from pftvp.methods.adaptive.members import Members, limits_of
+from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
 from pftvp.numerics.compiler.packs import WIDTH, zeros
 from pftvp.problem.indexing import family_of
 from pftvp.problem.schema import Range
@@ -20,18 +20,18 @@ _NEIGHBOURHOOD = 0.1
 
 
 class Describer:
-    """Writes the statistics of some rows, each with a form: (is a logarithm, low, high)."""
+    """Writes the statistics of some rows, each with a form: (is a logarithm, low, high, unit)."""
 
     def __init__(
         self, rows: Sequence[int], forms: ArrayLike, components: int,
         quantiles: bool,
     ) -> None:  # fmt: skip
-        self._settings = np.array(rows, np.int64), np.array(forms, float).reshape(-1, 3), quantiles
+        self._settings = np.array(rows, np.int64), np.array(forms, float).reshape(-1, 4), quantiles
         self._room = np.empty((components, 3), np.int64), np.empty(components)
 
     @classmethod
     def of_variables(cls, members: Members, components: int, quantiles: bool) -> "Describer":
-        return cls(members.model.variable_rows, members.model.forms, components, quantiles)
+        return cls(members.model.variable_rows, members.coordinates.forms, components, quantiles)
 
     def __call__(
         self, mean: np.ndarray, cov: np.ndarray, share: np.ndarray, weights: np.ndarray,
@@ -58,12 +58,25 @@ class LearnedLevels:
                 ranges[f"sd:{observation.name}"] = observation.sd
                 self._observations.append(k)
         self.names, count, blocks = tuple(ranges), len(ranges), size // WIDTH
-        forms = [(True, *limits_of(limits)) for limits in ranges.values()]
+        forms = [(True, *limits_of(limits), 0) for limits in ranges.values()]
         self._describe = Describer(range(count), forms, size, quantiles)
         self._mean, self._cov = zeros(blocks, 1, count), zeros(blocks, 1, count, count)
         self._share = zeros(blocks, 1) + 1.0
         self._first_sd = count - len(self._observations)
         self._learns_alone = [law.is_gaussian for law in members.model.laws]
+
+    def of(self, beliefs: Beliefs) -> dict[str, np.ndarray]:
+        """Each level, by member."""
+        parts = (
+            beliefs.traits[:, :, DRIFT],
+            beliefs.noise[:, self._states],
+            beliefs.sd[:, self._observations, VALUE],
+        )
+        return dict(zip(self.names, np.hstack(parts).T, strict=True))
+
+    @staticmethod
+    def sd_of(beliefs: Beliefs) -> np.ndarray:
+        return beliefs.sd[:, :, VALUE].T
 
     def adopt(self, bank: Bank) -> None:
         levels = bank.arrays["traits"][:, :, DRIFT], bank.arrays["noise"][:, self._states]

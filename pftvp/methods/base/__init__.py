@@ -11,6 +11,7 @@ from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
 from pftvp.numerics.levels import NORMAL_SCORES
 from pftvp.numerics.levels import STATISTICS as STATISTICS
+from pftvp.numerics.summaries import summarise_draws
 from pftvp.problem import Problem
 from pftvp.problem.definition import SECTION_OF
 
@@ -28,6 +29,33 @@ class Summary(NamedTuple):
         """From arrays of shape (time, variable)."""
         mean, sd = np.asarray(mean, float)[..., None], np.asarray(sd, float)[..., None]
         return cls(tuple(variables), np.concatenate([mean, sd, mean + sd * NORMAL_SCORES], axis=-1))
+
+
+class Check(NamedTuple):
+    """A test of a fit on itself."""
+
+    name: str
+    value: float
+    ok: bool
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Weighted whole paths, from `first_row` of the schedule on. A forecast may hold NaN."""
+
+    variables: tuple[str, ...]
+    first_row: int
+    values: np.ndarray  # (row, variable, draw)
+    expected: np.ndarray  # (row, observation, draw), on the scale of each family
+    sd: np.ndarray  # (observation, draw)
+    weights: np.ndarray
+    levels: dict[str, np.ndarray]  # each learned one, by draw
+    # Whether the estimates are exact, and so better than any summary of these draws.
+    is_illustration: bool = False
+
+    def summary(self, first: int, last: int, quantiles: bool) -> Summary:
+        values = self.values[first - self.first_row : last - self.first_row]
+        return Summary(self.variables, summarise_draws(values, self.weights, quantiles))
 
 
 @dataclass(frozen=True)
@@ -64,6 +92,8 @@ class Track:
     particles: int | None = None
     # Whether a drift or noise at the foot of its range is normal, as it is beside a learned slope.
     may_rest_at_floor: bool = False
+    draws: Draws | None = None
+    checks: list[Check] = field(default_factory=list)
 
 
 class Method(ABC):
@@ -72,6 +102,8 @@ class Method(ABC):
     default_particles: ClassVar[int | None] = 1000
     # The kinds of level that may be ranges.
     learns: ClassVar[tuple[str, ...]] = ()
+    # Whether it can smooth the whole record from a checkpoint at its end.
+    smooths_after_resuming: ClassVar[bool] = False
 
     def adapt(self, problem: Problem) -> Problem:
         """The problem as this method takes it. Raises SettingsError if it cannot."""
@@ -83,6 +115,9 @@ class Method(ABC):
                         f"Give a number, or use {_WHO_LEARNS[kind]}."
                     )
         return problem
+
+    def check_size(self, task: Task) -> None:  # noqa: B027
+        """Raise now if a task that is to be smoothed later would not fit in memory."""
 
     @abstractmethod
     def run(self, task: Task) -> Track: ...

@@ -62,9 +62,12 @@ class Filter(ABC):
         track.predicted = self.predicted[ends]
         if legs < len(schedule.end):
             track.checkpoint = {name: held.copy() for name, held in track.checkpoint.items()}
-            self._pass(legs, len(schedule.end))
-            track.estimates["forecast"] = Summary(self.variables, self.summaries[rows:])
+            track.estimates["forecast"] = self.forecast(track)
         return track
+
+    def forecast(self, track: Track) -> Summary:
+        self._pass(self.schedule.data_legs, len(self.schedule.end))
+        return Summary(self.variables, self.summaries[self.schedule.data_rows :])
 
     def _pass(self, first: int, last: int) -> None:
         monitor, legs = self.task.monitor, len(self._log)

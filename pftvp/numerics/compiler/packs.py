@@ -50,22 +50,32 @@ def by_member(packs: np.ndarray) -> np.ndarray:
     return np.moveaxis(packs, -1, 1).reshape(len(packs) * WIDTH, *packs.shape[1:-1])
 
 
-@intrinsic
-def packed(context: Any, array: Any) -> Any:
-    kind = types.Array(_PACK, array.ndim - 1, "C", aligned=False)
+def _view(keeps_axis: bool) -> Any:
+    def typed(context: Any, array: Any) -> Any:
+        kind = types.Array(_PACK, array.ndim - (not keeps_axis), "C", aligned=False)
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        plain = context.make_array(array)(context, builder, args[0])
-        view = context.make_array(kind)(context, builder)
-        context.populate_array(
-            view, data=builder.bitcast(plain.data, _VECTOR.as_pointer()),
-            shape=cgutils.unpack_tuple(builder, plain.shape)[:-1],
-            strides=cgutils.unpack_tuple(builder, plain.strides)[:-1],
-            itemsize=cgutils.intp_t(8 * WIDTH), meminfo=None,
-        )  # fmt: skip
-        return view._getvalue()
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            plain = context.make_array(array)(context, builder, args[0])
+            *shape, lanes = cgutils.unpack_tuple(builder, plain.shape)
+            strides = cgutils.unpack_tuple(builder, plain.strides)[:-1]
+            if keeps_axis:
+                shape.append(builder.udiv(lanes, cgutils.intp_t(WIDTH)))
+                strides.append(cgutils.intp_t(8 * WIDTH))
+            view = context.make_array(kind)(context, builder)
+            context.populate_array(
+                view, data=builder.bitcast(plain.data, _VECTOR.as_pointer()), shape=shape,
+                strides=strides, itemsize=cgutils.intp_t(8 * WIDTH), meminfo=None,
+            )  # fmt: skip
+            return view._getvalue()
 
-    return (kind(array), generate) if array.layout == "C" else None
+        return (kind(array), generate) if array.layout == "C" else None
+
+    return intrinsic(typed)
+
+
+packed = _view(keeps_axis=False)
+# For a last axis that holds several packs.
+in_packs = _view(keeps_axis=True)
 
 
 def _on_packs(build: Callable[..., Any], *kinds: Any) -> Any:

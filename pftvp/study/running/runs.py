@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pftvp.errors import PftvpError, PftvpWarning, TimeLimitError
+from pftvp.errors import FitError, PftvpError, PftvpWarning, TimeLimitError
 from pftvp.fitting import Result, fit
 from pftvp.methods.base import STATISTICS
 from pftvp.problem import Problem
@@ -21,6 +21,8 @@ from pftvp.study.store.schemas import DIAGNOSTICS
 TRUE_SD = "data"
 # Settings that add estimates, and change no filtered value.
 EXTRAS = ("smooth", "forecast")
+# A fit keeps its other estimates when one of these checks fails. A study counts the run as failed.
+_LOSSES = ("smoother_finished", "finite:")
 
 
 class Recipe(NamedTuple):
@@ -69,6 +71,8 @@ def run(
     started = time.perf_counter()
     try:
         result = fit_recipe(recipe, problem, dataset, seed, time_limit)
+        if lost := [c for c in result.track.checks if not c.ok and c.name.startswith(_LOSSES)]:
+            raise FitError(f"an estimate is missing ({lost[0].name}). {result.warnings[0]}")
         outcome = _outcome(result, problem, dataset) | (_course(result, dataset) if keep else {})
     except Exception as error:
         # A lack of memory or disk says nothing about the method: fail the job, which is retried.

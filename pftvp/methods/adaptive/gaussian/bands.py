@@ -53,7 +53,8 @@ def _quantile(
 
 @inline
 def _natural(x: float, form: np.ndarray) -> float:
-    return min(max(exp(min(x, 300.0)) if form[0] else x, form[1]), form[2])
+    value = exp(min(x, 300.0)) if form[0] else x
+    return min(max(form[3] * (value - 1) if form[3] else value, form[1]), form[2])
 
 
 @loop
@@ -61,7 +62,7 @@ def _describe(
     weight: np.ndarray, mean: np.ndarray, variance: np.ndarray, form: np.ndarray, quantiles: bool,
     out: np.ndarray,
 ) -> None:  # fmt: skip
-    """`form`: whether the mixture is of the logarithm, and the bounds to which it is clipped."""
+    """`form`: whether the mixture is of a logarithm, its bounds, and its unit if it has one."""
     centre = spread = 0.0
     for k in range(len(weight)):
         centre += weight[k] * (mean[k] - mean[0])
@@ -139,26 +140,3 @@ def describe_bank(
         for pool in range(pools):
             weight[pool] /= whole
         _describe(weight[:pools], mean, variance, forms[v], quantiles, out[v])
-
-
-@kernel
-def pool_forecasts(
-    levels: np.ndarray, variances: np.ndarray, sds: np.ndarray, weights: np.ndarray, out: np.ndarray
-) -> None:
-    """out[k]: the bank's mean and variance of what observation k measures, and its sd."""
-    for k in range(len(out)):
-        total = first = second = noise = 0.0
-        origin = math.nan
-        for member in range(len(weights)):
-            b, lane, weight = member // WIDTH, member % WIDTH, weights[member]
-            if weight > 1e-9 and abs(levels[b, k, lane]) + variances[b, k, lane] < 1e150:
-                origin = origin if total else levels[b, k, lane]
-                miss = levels[b, k, lane] - origin
-                total, first = total + weight, first + weight * miss
-                second += weight * (miss * miss + variances[b, k, lane])
-                noise += weight * sds[b, k, 0, lane] ** 2
-        out[k, 0], out[k, 1] = (
-            origin + first / total,
-            max(second / total - (first / total) ** 2, 0.0),
-        )
-        out[k, 2] = math.sqrt(noise / total)

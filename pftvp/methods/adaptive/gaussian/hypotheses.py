@@ -40,17 +40,16 @@ def merging(leg: int, count: int) -> int:
 
 
 @loop
-def _merge(mean: np.ndarray, cov: np.ndarray, share: np.ndarray, h: int) -> None:
-    total = share[h - 1] + share[h]
-    part = share[h] / (total + 1e-300)
+def _blend(mean: np.ndarray, cov: np.ndarray, into: int, other: int, parts: np.ndarray) -> None:
+    """Match the moments of a mixture in which `other` has the share parts[0]."""
+    part = parts[0]
     for i in range(mean.shape[1]):
         for j in range(i + 1):
-            apart = (mean[h, i] - mean[h - 1, i]) * (mean[h, j] - mean[h - 1, j])
-            change = cov[h, i, j] - cov[h - 1, i, j] + (1.0 - part) * apart
-            cov[h - 1, i, j] = cov[h - 1, j, i] = cov[h - 1, i, j] + part * change
+            apart = (mean[other, i] - mean[into, i]) * (mean[other, j] - mean[into, j])
+            change = cov[other, i, j] - cov[into, i, j] + (1.0 - part) * apart
+            cov[into, i, j] = cov[into, j, i] = cov[into, i, j] + part * change
     for i in range(mean.shape[1]):
-        mean[h - 1, i] += part * (mean[h, i] - mean[h - 1, i])
-    share[h - 1] = total
+        mean[into, i] += part * (mean[other, i] - mean[into, i])
 
 
 @loop
@@ -64,29 +63,40 @@ def _copy(mean: np.ndarray, cov: np.ndarray, new_mean: np.ndarray, new_cov: np.n
 @kernel
 def branch(
     means: np.ndarray, covs: np.ndarray, shares: np.ndarray, centres: np.ndarray,
-    spreads: np.ndarray, rates: np.ndarray, length: float, leg: int,
+    spreads: np.ndarray, chances: np.ndarray, leg: int, space: np.ndarray,
 ) -> None:  # fmt: skip
-    """Age the hypotheses, and start that of a jump in this leg from the member as a whole."""
-    mean, cov, share = packed(means), packed(covs), packed(shares)
+    """Age the hypotheses, and start that of a jump in this leg.
+
+    chances[block] holds the chance of a jump after a leg without one, and after a leg with one.
+    """
+    mean, cov, share, part = packed(means), packed(covs), packed(shares), packed(space)
     newest = share.shape[1] - 1
     merged = merging(leg, newest + 1)
     for b in range(len(mean)):
-        _merge(mean[b], cov[b], share[b], merged)
+        part[0] = share[b, merged] / (share[b, merged - 1] + share[b, merged] + 1e-300)
+        _blend(mean[b], cov[b], merged - 1, merged, part)
+        share[b, merged - 1] += share[b, merged]
         for h in range(merged, newest):
             _copy(mean[b, h + 1], cov[b, h + 1], mean[b, h], cov[b, h])
             share[b, h] = share[b, h + 1]
         _copy(packed(centres)[b], packed(spreads)[b], mean[b, newest], cov[b, newest])
-        odds = packed(rates)[b] * length
+        first, again = packed(chances)[b, 0], packed(chances)[b, 1]
+        further = share[b, newest - 1] * (again - first)
+        part[0] = further / (first + further + 1e-300)
+        _blend(mean[b], cov[b], newest, newest - 1, part)
         for h in range(newest):
-            share[b, h] = share[b, h] / (1.0 + odds)
-        share[b, newest] = odds / (1.0 + odds)
+            share[b, h] = share[b, h] * (1.0 - (again if h == newest - 1 else first))
+        share[b, newest] = first + further
 
 
 @kernel
-def trace_jumps(shares: np.ndarray, uniforms: np.ndarray, jumped: np.ndarray) -> None:
+def trace_jumps(
+    shares: np.ndarray, tilted: np.ndarray, uniforms: np.ndarray, jumped: np.ndarray
+) -> None:
     """Draw each member's jumps by undoing the merges, from the last leg back.
 
     shares[leg, member] are the hypotheses' shares as that leg begins; one more row ends the record.
+    `tilted` are the same, times each one's chance of a jump in that leg.
     """
     legs, newest = len(jumped), shares.shape[2] - 1
     for member in range(shares.shape[1]):
@@ -95,7 +105,7 @@ def trace_jumps(shares: np.ndarray, uniforms: np.ndarray, jumped: np.ndarray) ->
             share, merged = shares[leg, member], merging(leg, newest + 1)
             jumped[leg, member] = h == newest
             if h == newest:
-                h = _pick(share, uniforms[leg, member])
+                h = _pick(tilted[leg, member], uniforms[leg, member])
             elif h == merged - 1:
                 h += _pick(share[h : h + 2], uniforms[leg, member])
             elif h >= merged:

@@ -52,16 +52,16 @@ def place_points(
 @kernel
 def fit_line(
     images: np.ndarray, outputs: int, factors: np.ndarray, levels: np.ndarray,
-    slopes: np.ndarray, scatters: np.ndarray, variances: np.ndarray,
+    slopes: np.ndarray, scatters: np.ndarray,
 ) -> None:  # fmt: skip
     """Output i is levels[i] + slopes[i]·(z - centre), give or take `scatters`. Uses up `images`."""
     image, factor, level = packed(images), packed(factors), packed(levels)
-    slope, scatter, variance = packed(slopes), packed(scatters), packed(variances)
+    slope, scatter = packed(slopes), packed(scatters)
     count = factor.shape[1]
     for b in range(len(factor)):
         for i in range(outputs):
             own = image[i, b]
-            total, squares = own[0], fill(0.0)
+            total = own[0]
             for j in range(count - 1, -1, -1):
                 up, down = own[2 * j + 1] - own[0], own[2 * j + 2] - own[0]
                 # A point where the model is undefined mirrors the one opposite.
@@ -70,7 +70,7 @@ def fit_line(
                 down = if_less(down * down, 1e300, down, 0.0 - up)
                 own[2 * j + 1] = bend = (up + down) * (0.5 / _REACH**2)
                 rise = (up - down) * (0.5 / _REACH)
-                total, squares = total + bend, squares + rise * rise
+                total += bend
                 for k in range(j + 1, count):
                     rise -= slope[b, i, k] * factor[b, k, j]
                 slope[b, i, j] = rise / factor[b, j, j]
@@ -80,4 +80,3 @@ def fit_line(
                 for j in range(count):
                     total += own[2 * j + 1] * image[other, b, 2 * j + 1]
                 scatter[b, i, other] = scatter[b, other, i] = (_REACH**2 - 1) * total
-            variance[b, i] = squares + scatter[b, i, i]

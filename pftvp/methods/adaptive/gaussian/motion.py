@@ -15,9 +15,8 @@ from pftvp.numerics.compiler.jit import inline, kernel, loop
 from pftvp.numerics.compiler.packs import WIDTH, fill, packed
 from pftvp.numerics.elementary import exp
 
-# What a member believes of each free parameter. WITHIN is 1 if it changes during a leg, and 0 if
-# at the end.
-DRIFT, SLOPE_DRIFT, DAMPING, FREQUENCY, FREQUENCY_DRIFT, JUMP, SLOPE_JUMP, WITHIN = range(8)
+# What a member believes of each free parameter.
+DRIFT, SLOPE, SLOPE_DRIFT, DAMPING, FREQUENCY, FREQUENCY_DRIFT, JUMP, SLOPE_JUMP = range(8)
 TRAITS = 8
 
 
@@ -110,7 +109,7 @@ def _transform(
 @loop
 def _add_change(
     cov: np.ndarray, slope: np.ndarray, equations: int, row: int, s: int, length: float,
-    within: np.ndarray, variance: np.ndarray, work: np.ndarray,
+    variance: np.ndarray, work: np.ndarray,
 ) -> None:  # fmt: skip
     """A change of the parameter in `row`, and what the states have felt of it by the leg's end.
 
@@ -118,8 +117,8 @@ def _add_change(
     """
     cov[row, row] += variance
     for i in range(equations):
-        work[0, i] = within * slope[i, s] * (1 / length)
-        work[1, i] = (within * slope[i, row] - work[0, i]) * (1 / math.sqrt(3))
+        work[0, i] = slope[i, s] * (1 / length)
+        work[1, i] = (slope[i, row] - work[0, i]) * (1 / math.sqrt(3))
         cov[i, row] = cov[row, i] = cov[i, row] + variance * work[0, i]
         for j in range(i + 1):
             felt = work[0, i] * work[0, j] + work[1, i] * work[1, j]
@@ -130,10 +129,10 @@ def _add_change(
 def predict(
     means: np.ndarray, covs: np.ndarray, centres: np.ndarray, levels: np.ndarray,
     slopes: np.ndarray, scatters: np.ndarray, spans: np.ndarray, equations: int, free: np.ndarray,
-    all_traits: np.ndarray, noises: np.ndarray, jumping: np.ndarray, length: float, kick: float,
+    all_traits: np.ndarray, noises: np.ndarray, length: float, kick: float, spread: float,
     space: np.ndarray,
 ) -> None:  # fmt: skip
-    """Row i of the line reads columns spans[i]. The last hypothesis jumps where `jumping` is 1."""
+    """Row i of the line reads columns spans[i]. Of several hypotheses, the last jumps."""
     mean, cov, slope, work = packed(means), packed(covs), packed(slopes), packed(space)
     traits, noise, added = packed(all_traits), packed(noises), packed(space)[-mean.shape[2] :]
     size, count, newest = mean.shape[2], len(free), mean.shape[1] - 1
@@ -145,8 +144,8 @@ def predict(
             added[i, i] += kick**2 * noise[b, i] * noise[b, i]
         for k in range(count):
             s, own = size - 3 * count + k, traits[b, k]
-            variance = kick**2 * own[DRIFT] * own[DRIFT]
-            _add_change(added, slope[b], equations, free[k], s, length, own[WITHIN], variance, work)
+            variance = spread**2 * own[DRIFT] * own[DRIFT]
+            _add_change(added, slope[b], equations, free[k], s, length, variance, work)
             added[s, s] = added[s + count, s + count] = length * own[SLOPE_DRIFT] * own[SLOPE_DRIFT]
             added[s + 2 * count, s + 2 * count] = (
                 length * own[FREQUENCY_DRIFT] * own[FREQUENCY_DRIFT]
@@ -156,8 +155,8 @@ def predict(
             _transform(
                 mean[b, h], cov[b, h], centre, level, slope[b], added, spans, equations, work
             )
-        for k in range(count):
+        for k in range(count if newest else 0):
             s, own, last = size - 3 * count + k, traits[b, k], cov[b, newest]
-            variance = packed(jumping)[b] * own[JUMP] * own[JUMP]
-            _add_change(last, slope[b], equations, free[k], s, length, own[WITHIN], variance, work)
-            last[s, s] += packed(jumping)[b] * own[SLOPE_JUMP] * own[SLOPE_JUMP]
+            variance = own[JUMP] * own[JUMP]
+            _add_change(last, slope[b], equations, free[k], s, length, variance, work)
+            last[s, s] += own[SLOPE_JUMP] * own[SLOPE_JUMP]

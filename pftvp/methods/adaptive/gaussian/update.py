@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from pftvp.families.calling import condition
+from pftvp.methods.adaptive.gaussian.log_scale import condition_on_count
+from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
 from pftvp.numerics.compiler.jit import kernel, loop
 from pftvp.numerics.compiler.packs import WIDTH, at_least, fill, if_less, packed
 from pftvp.numerics.elementary import exp, log
@@ -12,14 +14,13 @@ from pftvp.numerics.elementary import exp, log
 # A member's view of an observation's noise: its sd, the precision of the sd's logarithm, and the
 # share of readings that are wild.
 VALUE, PRECISION, WILD = range(3)
-# Columns of `sensors`, which has a row for each observation: its family's, and its sd's range.
-UPDATE, IS_CONTINUOUS, ON_LOG_SCALE, IS_GAUSSIAN, LEAST_SD, GREATEST_SD = range(6)
-# A wild reading follows a Cauchy distribution this many times as wide as the sd.
-_WILDNESS = 10.0
+# Columns of `sensors`, which has a row for each observation. ROUTINE is its family's `update`, or
+# its `score` if COUNT_UNIT is above 0 and the forecast is of log(mean / that unit).
+ROUTINE, COUNT_UNIT, IS_COUNT, ON_LOG_SCALE, IS_GAUSSIAN, LEAST_SD, GREATEST_SD = range(7)
 
 
 @loop
-def _forecast(
+def forecast_reading(
     mean: np.ndarray, cov: np.ndarray, rows: np.ndarray, centre: np.ndarray, level: np.ndarray,
     slope: np.ndarray, scatter: np.ndarray, gain: np.ndarray, forecast: np.ndarray,
 ) -> None:  # fmt: skip
@@ -39,16 +40,21 @@ def _forecast(
 
 @loop
 def _allow_wild(
-    reading: float, on_log_scale: float, forecast: np.ndarray, outcome: np.ndarray
+    reading: float, sensor: np.ndarray, forecast: np.ndarray, outcome: np.ndarray
 ) -> None:
     """`forecast` holds means, variances, sds and shares of wild readings, which say nothing."""
-    centre = math.log(reading) if on_log_scale else reading
-    factor = 1 / math.pi / (reading if on_log_scale else 1.0)
+    is_count, unit = sensor[IS_COUNT], sensor[COUNT_UNIT]
+    value = reading + 0.5 if is_count else reading
+    centre, factor = (
+        (math.log(value), 1 / value) if is_count or sensor[ON_LOG_SCALE] else (value, 1.0)
+    )
     mean, variance, sd, wild = forecast[0], forecast[1], forecast[2], forecast[3]
     density, gradient, curvature = outcome[0], outcome[1], outcome[2]
+    for i in range(len(mean) if is_count else 0):
+        mean[i] = log((unit * exp(mean[i]) if unit else max(mean[i], 0.0)) + 0.5)
     for i in range(len(mean)):
-        width = variance[i] + (_WILDNESS * sd[i]) ** 2
-        stray = wild[i] * factor * math.sqrt(width) / (width + (centre - mean[i]) ** 2)
+        scale = WILDNESS_OF_COUNTS**2 if is_count else variance[i] + (WILDNESS * sd[i]) ** 2
+        stray = wild[i] * factor * cauchy(centre - mean[i], scale)
         sound = (1 - wild[i]) * exp(density[i])
         trust = sound / (sound + stray) if stray > 0 else 1.0
         density[i] = log(sound + stray) if stray > 0 else density[i]
@@ -109,12 +115,12 @@ def assimilate(
     scatters: np.ndarray, sensors: np.ndarray, k: int, reading: float, shape: float,
     gains: np.ndarray, outcomes: np.ndarray, space: np.ndarray,
 ) -> None:  # fmt: skip
-    """A reading of observation k, whose line reads `rows`. Keeps `gains` and `outcomes`."""
+    """A reading of observation k, whose line reads `rows`. The last three arrays are room."""
     mean, cov, gain, forecast = packed(means), packed(covs), packed(gains), packed(space)
     count, size = mean.shape[1], mean.shape[2]
     sensor, flat = sensors[k], space.reshape(len(space), count * WIDTH)
     for b in range(len(mean)):
-        _forecast(
+        forecast_reading(
             mean[b], cov[b], rows, packed(centres)[b], packed(levels)[b, k], packed(slopes)[b, k],
             packed(scatters)[b, k, k], gain[b], forecast,
         )  # fmt: skip
@@ -122,9 +128,12 @@ def assimilate(
             forecast[2, h] = packed(sds)[b, k, VALUE]
             forecast[3, h] = packed(sds)[b, k, WILD]
         outcome = outcomes[b].reshape(3, count * WIDTH)
-        condition(sensor[UPDATE], reading, shape, flat[2], flat[0], flat[1], outcome)
-        if sensor[IS_CONTINUOUS]:
-            _allow_wild(reading, sensor[ON_LOG_SCALE], flat, outcome)
+        address, unit = sensor[ROUTINE], sensor[COUNT_UNIT]
+        if unit:
+            condition_on_count(address, reading, unit, flat[2], flat[0], flat[1], outcome)
+        else:
+            condition(address, reading, shape, flat[2], flat[0], flat[1], outcome)
+        _allow_wild(reading, sensor, flat, outcome)
         gradient, curvature = packed(outcomes)[b, 1], packed(outcomes)[b, 2]
         for h in range(count):
             for i in range(size):

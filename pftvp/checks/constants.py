@@ -1,0 +1,22 @@
+"""What all the data say of the unknown constants and of the learned levels."""
+
+import numpy as np
+
+from pftvp.methods.base import Summary, Track
+from pftvp.numerics.summaries import summarise_draws
+from pftvp.problem import Problem
+
+
+def constants_of(problem: Problem, track: Track, quantiles: bool = True) -> Summary:
+    """With a single time. From the posterior's draws if there are any, else from the last row."""
+    unknown = [p.name for p in problem.parameters if p.is_constant and not p.prior.is_known]
+    if (draws := track.draws) and draws.first_row == 0 and not draws.is_illustration:
+        own = {
+            name: draws.values[0, draws.variables.index(name)] for name in unknown
+        } | draws.levels
+        values = np.reshape(list(own.values()), (1, len(own), len(draws.weights)))
+        return Summary(tuple(own), summarise_draws(values, draws.weights, quantiles))
+    last = track.estimates.get("filtered") or next(iter(track.estimates.values()))
+    varying = {variable.name for variable in problem.variables} - set(unknown)
+    places = [k for k, name in enumerate(last.variables) if name not in varying]
+    return Summary(tuple(last.variables[k] for k in places), last.values[-1:, places])

@@ -1,0 +1,63 @@
+"""Which states can never be negative, shown by interval arithmetic on their rates.
+
+Such a state starts at zero or above, and its rate is not negative when it is zero and the others
+are not negative (Nagumo's condition).
+"""
+
+import math
+from collections.abc import Mapping
+
+from pftvp.dynamics.enclosures import Limits, enclose
+from pftvp.problem.definition import Problem, State
+from pftvp.problem.graph import Node, symbols_in
+
+
+def _least(node: Node, known: Mapping[str, Limits]) -> float:
+    return enclose(node, dict.fromkeys(symbols_in(node), (-math.inf, math.inf)) | dict(known))[0]
+
+
+def nonnegative_states(problem: Problem) -> set[str]:
+    """Those that their bounds or their equations keep at zero or above."""
+    bounded = {state.name for state in problem.states if state.bounds.low >= 0}
+    walks = {p.name: p.bounds for p in problem.parameters}
+    return _invariant(problem, bounded, walks) | bounded
+
+
+def multiplicative_states(problem: Problem) -> set[str]:
+    """Those whose logarithm is the natural scale: no linear walk can drive them to zero."""
+    return _invariant(problem, set(), {p.name: p.bounds for p in problem.parameters if p.log})
+
+
+def is_multiplicative(node: Node, problem: Problem) -> bool:
+    """Whether an expression is not negative, whatever the linear walks are."""
+    known = {p.name: p.bounds for p in problem.parameters if p.log}
+    return _least(node, known | _ranges(problem, nonnegative_states(problem))) >= 0
+
+
+def _ranges(problem: Problem, names: set[str]) -> dict[str, Limits]:
+    return {
+        s.name: (max(s.bounds.low, 0), s.bounds.high) for s in problem.states if s.name in names
+    }
+
+
+def _may_stay(state: State) -> bool:
+    prior = state.prior
+    starts = prior.kind == "lognormal" or (
+        prior.first >= 0 and (prior.kind == "uniform" or prior.is_known)
+    )
+    return state.bounds.low >= 0 or (starts and state.noise == 0)
+
+
+def _invariant(problem: Problem, given: set[str], parameters: Mapping[str, Limits]) -> set[str]:
+    kept = {state.name for state in problem.states if _may_stay(state)}
+    bounded = {state.name for state in problem.states if state.bounds.low >= 0}
+    while True:
+        known = {**parameters, **_ranges(problem, kept | bounded)}
+        leaving = {
+            state.name
+            for state in problem.states
+            if state.name in kept - given and _least(state.rate, known | {state.name: (0, 0)}) < 0
+        }
+        if not leaving:
+            return kept
+        kept -= leaving

@@ -1,0 +1,53 @@
+"""Running a method with a solver that has been checked along the path that it finds."""
+
+from dataclasses import replace
+
+from pftvp.checks.self_checks import drop_broken_estimates
+from pftvp.dynamics.solver_choice import choose_solver, is_open, solver_error
+from pftvp.errors import FitError, TimeLimitError
+from pftvp.methods.base import Method, Task, Track
+
+
+def solve(method: Method, task: Task) -> tuple[Task, Track]:
+    """Where we choose the solver, check the choice along the path that the fit finds."""
+    if not is_open(task.problem):
+        return task, _run(method, task)
+    asked, schedule = task.problem, task.schedule
+    # Smoothing costs far more than filtering, so it waits for the final choice if it can.
+    waits = task.smooth and method.smooths_after_resuming
+    task = replace(task, problem=choose_solver(asked, schedule)[0])
+    if waits:
+        method.check_size(task)
+        task = replace(task, smooth=False)
+    try:
+        track = _run(method, task)
+    except TimeLimitError:
+        raise
+    except FitError:
+        if asked.solver != "auto" or task.problem.solver == "sdirk3":
+            raise
+        # The model may have turned stiff on the way.
+        task = replace(task, problem=replace(task.problem, solver="sdirk3"))
+        track = _run(method, task)
+    path = next(iter(track.estimates.values())).values
+    if solver_error(task.problem, schedule, path) > 1:
+        better, error = choose_solver(asked, schedule, path)
+        if (better.solver, better.step) != (task.problem.solver, task.problem.step):
+            task = replace(task, problem=better)
+            track = _run(method, task)
+        if error > 10:
+            track.doubts.append(
+                f"Even {better.solver} at step {better.step:g} errs noticeably beside the noise, "
+                f"up to time {schedule.label(schedule.data_legs - 1)}. Give a shorter solver.step."
+            )
+    if waits:
+        task, doubts = replace(task, smooth=True, checkpoint=track.checkpoint), track.doubts
+        track = _run(method, task)
+        track.doubts += doubts
+    return task, track
+
+
+def _run(method: Method, task: Task) -> Track:
+    track = method.run(task)
+    drop_broken_estimates(task, track)
+    return track

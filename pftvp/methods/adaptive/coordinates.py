@@ -1,0 +1,117 @@
+"""The scale on which the bank carries each row, so that a Gaussian can stand for it."""
+
+import math
+
+import numpy as np
+
+from pftvp.dynamics.model import Model
+from pftvp.dynamics.positivity import is_multiplicative, multiplicative_states, nonnegative_states
+from pftvp.problem import Problem
+from pftvp.problem.calculus import jacobian
+from pftvp.problem.graph import ZERO, evaluator, symbol, symbols_in
+
+# An expected count below this is as good as none.
+LEAST_COUNT = 1e-6
+# One Gaussian follows the model while a rate of decay is unsure by less than this in an interval,
+# and a logarithm by less than that.
+_WIDEST_DECAY, _WIDEST_LOGARITHM = 0.5, 1.0
+_LEVELS = (np.arange(2001) + 0.5) / 2001
+
+
+class Coordinates:
+    """A state x that stays positive is carried as z = log(1 + x/unit), which maps 0 to 0.
+
+    So is a running total that is read as a count or on the log scale. `logs` has a line for each
+    such row: the row, and its unit. `forms` has one for each variable, as `describe_bank` takes it.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self._problem = problem = model.problem
+        states, names = problem.states, multiplicative_states(problem)
+        starts = [state.prior.moments()[0] for state in states]
+        least = min((start for start in starts if start > 0), default=1.0)
+        units = {
+            row: 1e-9 * (start if start > 0 else least)
+            for row, (state, start) in enumerate(zip(states, starts, strict=True))
+            if state.name in names
+        }
+        names |= {parameter.name for parameter in problem.parameters if parameter.log}
+        self.log_links, row = [], len(states)
+        for o, slots in zip(problem.observations, model.schedule.slots, strict=True):
+            suits = bool(names & symbols_in(o.mean)) and is_multiplicative(o.mean, problem)
+            self.log_links.append(suits and o.law.is_count)
+            if suits and (o.law.is_count or o.law.on_log_scale):
+                unit = LEAST_COUNT if o.law.is_count else 1e-9 * least
+                units |= dict.fromkeys(range(row, row + slots), unit)
+            row += slots
+        self.logs = np.array(list(units.items()), float).reshape(-1, 2)
+        self._units = [units.get(row, 0.0) for row in model.variable_rows]
+        self.forms = np.column_stack([model.forms, self._units])
+        self.forms[:, 0] += self.forms[:, 3] > 0
+        nonnegative = nonnegative_states(problem)
+        for form, state in zip(self.forms, states, strict=False):
+            form[1] = max(form[1], 0) if state.name in nonnegative else form[1]
+
+    def carried(self, column: int, values: np.ndarray) -> np.ndarray:
+        """A variable's natural values as the bank has them."""
+        with np.errstate(divide="ignore"):
+            if unit := self._units[column]:
+                return np.log1p(np.maximum(values, 0) / unit)
+            return np.log(values) if self.forms[column, 0] else values
+
+    def moments(self, column: int) -> tuple[float, float]:
+        """The prior's mean and sd, as carried."""
+        variable = self._problem.variables[column]
+        if not self._units[column]:
+            return variable.prior.moments(variable.log)
+        values = self.carried(column, variable.prior.quantiles(_LEVELS))
+        return float(values.mean()), 0.0 if variable.prior.is_known else float(values.std())
+
+    def limits(self, model: Model) -> np.ndarray:
+        """The table that `restrain` takes. A state that the model keeps positive has a soft one."""
+        limits = []
+        for column, (row, variable) in enumerate(
+            zip(model.variable_rows, self._problem.variables, strict=True)
+        ):
+            is_log, low, high, _ = self.forms[column]
+            if not is_log and variable.prior.kind == "lognormal" and row < model.size:
+                low = max(low, 0.0)
+            soft = low != variable.bounds.low and not is_log
+            ends = self.carried(column, np.array([low, high]))
+            low, high = -math.inf if is_log and low <= 1e-299 else ends[0], ends[1]
+            if (low, high) != (-math.inf, math.inf):
+                limits.append((row, low, high, soft))
+        return np.array(limits, dtype=float).reshape(-1, 4)
+
+    def narrowings(self, start: float, interval: float) -> np.ndarray:
+        """For each variable, the share of its prior's sd over which the model is near linear."""
+        problem = self._problem
+        sds = np.array([self.moments(column)[1] for column in range(len(problem.variables))])
+        widths = np.where(self.forms[:, 0], sds / _WIDEST_LOGARITHM, 0.0)
+        widths = np.maximum(widths, _unsure_decay(problem, start, interval) / _WIDEST_DECAY)
+        return np.where(widths > 1.4, np.maximum(1 / np.maximum(widths, 1), 0.05), 1.0)
+
+
+def _unsure_decay(problem: Problem, start: float, interval: float) -> np.ndarray:
+    """By how much one sd of each variable changes a state's own rate of growth in an interval."""
+    count, variables = len(problem.variables), problem.variables
+    rows = jacobian([s.rate for s in problem.states], [symbol(s.name) for s in problem.states])
+    diagonal = [row.get(k, ZERO) for k, row in enumerate(rows)]
+    if symbols_in(*diagonal).isdisjoint(variable.name for variable in variables):
+        return np.zeros(count)
+    point: dict[str, float | np.ndarray] = {
+        "t": start,
+        **dict.fromkeys((measured.name for measured in problem.inputs), 1.0),
+    }
+    for k, variable in enumerate(variables):
+        low, middle, high = variable.prior.quantiles(np.array([0.16, 0.5, 0.84]))
+        point[variable.name] = values = np.full((3, count), middle)
+        values[1:, k] = low, high
+    growth = interval * np.array(
+        [np.broadcast_to(g, (3, count)) for g in evaluator(diagonal)(point)]
+    )
+    # A state that settles within the interval either way does not care how fast.
+    settled = np.maximum(-growth.max(axis=1), 0)
+    return np.nan_to_num(np.abs(growth[:, 1] - growth[:, 2]) / 2 / (1 + settled), posinf=0).max(
+        axis=0
+    )

@@ -1,0 +1,93 @@
+"""What the posterior's kernels work on.
+
+The state's rows are the model's inputs, which end with each free parameter's rate of change over
+the leg; then each one's slope; then the slope's partner. All that is random in a path is a standard
+normal *control* u, which adds σ·u to one row. The first controls set the state at the start. Each
+leg then has its own: one for each free parameter's rate before the ODE is solved, the rest after.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pftvp.numerics.compiler.jit import inline, loop
+from pftvp.numerics.elementary import exp
+
+# A prior is a table of its values at these standard normal scores.
+SCORES = np.linspace(-8, 8, 1025)
+# After a control's row of the cost's Hessian, a policy holds its entry of the gradient, the change
+# of u that a full step makes on the reference path, and u's precision.
+GRADIENT, STEP, PRECISION = range(-3, 0)
+# Columns of `Layout.sensors` and of `Layout.walls`.
+ROUTINE, IS_COUNT, ON_LOG_SCALE = range(3)
+ROW, LOW, HIGH, SOFTNESS = range(4)
+
+
+class Layout(NamedTuple):
+    """What all chains share."""
+
+    equations: int
+    free: np.ndarray  # the free parameters' rows
+    lengths: np.ndarray  # (leg,)
+    intervals: np.ndarray  # (leg,): the same in usual intervals
+    kept: np.ndarray  # (leg, equation): 0 where the row starts afresh
+    # Of the controls at the start, the first `constants` are the chains' own.
+    constants: int
+    first_rows: np.ndarray
+    priors: np.ndarray  # (control, SCORES)
+    # A leg's controls: their rows, their series of jumps or -1, and factors of their two variances.
+    rows: np.ndarray
+    series: np.ndarray
+    factors: np.ndarray  # (leg, control, 2)
+    positive: np.ndarray  # rows whose distance from a path is measured on the log scale
+    walls: np.ndarray  # a line for each row that moves at random between bounds
+    observed: np.ndarray  # the rows that the observations read
+    sensors: np.ndarray
+    places: np.ndarray  # the schedule's index
+    readings: np.ndarray  # (2, reading): values and shapes
+
+
+class Statics(NamedTuple):
+    """What a chain holds fixed while its path is found."""
+
+    constants: np.ndarray  # (constant, lane): normal scores
+    first_scales: np.ndarray  # (control at the start, lane)
+    variances: np.ndarray  # (control, 2, lane): without a jump, and of a jump
+    turning: np.ndarray  # (free parameter, 2, lane): damping and frequency
+    sd: np.ndarray  # (observation, lane)
+    wild: np.ndarray  # (observation, lane)
+    jump_law: np.ndarray  # (2, lane): rate and persistence
+    jumps: np.ndarray  # (leg, series, lane): 0 or 1
+
+
+class Path(NamedTuple):
+    x: np.ndarray  # (edge of a leg, row, lane)
+    u: np.ndarray  # (control, lane)
+    y: np.ndarray  # (leg, observation, lane): what the readings are expected to be
+
+
+class Tangent(NamedTuple):
+    """The model made linear along a path."""
+
+    f: np.ndarray  # (leg, equation, lane): where the ODE leads from the path's last point
+    a: np.ndarray  # (leg, equation, input, lane)
+    h: np.ndarray  # (leg, observation, observed row, lane)
+
+
+@inline
+def prior_at(table: np.ndarray, score: float) -> tuple[float, float]:
+    """The value and its derivative. Beyond the table the last piece runs on."""
+    spacing = (SCORES[-1] - SCORES[0]) / (len(SCORES) - 1)
+    place = (score - SCORES[0]) / spacing
+    k = int(min(place, len(SCORES) - 2.0)) if place > 0 else 0
+    return table[k] + (place - k) * (table[k + 1] - table[k]), (table[k + 1] - table[k]) / spacing
+
+
+@loop
+def find_turns(turning: np.ndarray, length: float, first: int, last: int, out: np.ndarray) -> None:
+    """The damped cosine and sine by which each slope turns in a leg, for some of the lanes."""
+    for k in range(len(turning)):
+        for i in range(first, last):
+            fading, angle = exp(-turning[k, 0, i] * length), turning[k, 1, i] * length
+            out[k, 0, i], out[k, 1, i] = fading * math.cos(angle), fading * math.sin(angle)

@@ -1,0 +1,99 @@
+"""Paths drawn about the chains' places, their weights, and their continuation as a forecast."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pftvp.methods.adaptive.jumps import draw_jumps
+from pftvp.methods.adaptive.posterior.arrays import Path
+from pftvp.methods.adaptive.posterior.chains import Chains
+from pftvp.methods.adaptive.posterior.forward import Steering, roll_out
+from pftvp.methods.adaptive.posterior.layout import Setting
+
+
+@dataclass
+class Sample:
+    """Every array ends in an axis of draws, which goes through the chains in turn."""
+
+    values: np.ndarray  # (row, variable, draw), on the natural scale
+    expected: np.ndarray  # (row, observation, draw)
+    log_weights: np.ndarray
+    scores: np.ndarray  # (axis, draw)
+    last_state: np.ndarray  # (row of the state, draw)
+    last_jumps: np.ndarray  # (series, draw)
+    gain: np.ndarray  # what Gauss–Newton had left to gain
+
+    @classmethod
+    def join(cls, parts: list["Sample"]) -> "Sample":
+        arrays = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.concatenate(same, axis=-1) for same in arrays))
+
+
+def draw_paths(chains: Chains, count: int) -> list[Sample]:
+    """So many from each chain."""
+    laplace, statics, path = chains.laplace, chains.statics(), chains.laplace.new_path()
+    outlook, schedule = laplace.look_back(statics, chains.reference), laplace.setting.model.schedule
+    samples = []
+    for _ in range(count):
+        proposal = laplace.simulate(statics, chains.reference, path, key=chains.key())
+        readings, _, controls = laplace.costs(statics, path)
+        log_weights = outlook.least_cost + proposal - readings - controls
+        values, expected = _at_rows(laplace.setting, path, schedule.row_legs[: schedule.data_rows])
+        is_sound = np.isfinite(log_weights + values.sum(axis=(0, 1)))
+        samples.append(
+            Sample(
+                values, expected, np.where(is_sound, log_weights, -np.inf), chains.scores.T,
+                path.x[-1].copy(), chains.jumps[-1].copy(), outlook.gain,
+            )
+        )  # fmt: skip
+    return samples
+
+
+def forecast_paths(
+    setting: Setting, points: np.ndarray, states: np.ndarray, jumped: np.ndarray,
+    rng: np.random.Generator,
+) -> tuple[np.ndarray, np.ndarray]:  # fmt: skip
+    """`values` and `expected`, as in a sample, from states (row, lane) at the last row."""
+    layout, schedule, (size, lanes) = setting.layout, setting.model.schedule, states.shape
+    first = schedule.data_legs
+    legs = len(schedule.end) - first
+    statics = setting.statics(points, np.empty((lanes, 0)), np.empty((0, 0, lanes)))
+    statics = statics._replace(
+        jumps=draw_jumps(statics.jump_law, layout.intervals[first:], jumped, rng)
+    )
+    shapes = (
+        (legs + 1, size),
+        (len(layout.first_rows) + legs * len(layout.rows),),
+        (legs, len(layout.sensors)),
+    )
+    path = Path(*(np.zeros((*shape, lanes)) for shape in shapes))
+    path.x[0], nothing = states, np.empty((0, 0, 0))
+    steering = Steering(
+        nothing, nothing, nothing, np.zeros(lanes), 1.0, False, int(rng.integers(2**63))
+    )
+    turns, room = np.zeros((len(layout.free), 2, lanes)), np.zeros((size + 4, lanes))
+    roll_out(layout, setting.solver, statics, steering, first, path, turns, room, np.empty(lanes))
+    return _at_rows(setting, path, schedule.row_legs[schedule.data_rows :] - first)
+
+
+def _at_rows(setting: Setting, path: Path, legs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    model = setting.model
+    values = path.x[legs[:, None] + 1, model.variable_rows]
+    for k, (is_log, *_) in enumerate(model.forms):
+        if is_log:
+            values[:, k] = np.exp(values[:, k])
+    # A solver's own error can take a state that cannot be negative a little below zero.
+    low, high = setting.members.coordinates.forms[:, 1:3].T[..., None]
+    return np.clip(values, low, high, out=values), path.y[legs]
+
+
+def temper(log_weights: np.ndarray, least: float) -> np.ndarray:
+    """Weights, raised to the greatest power up to 1 that leaves `least` effective draws."""
+    sound = np.isfinite(log_weights)
+    centred = np.where(sound, log_weights - log_weights.max(), 0.0)
+    for power in 0.8 ** np.arange(120):
+        weights = sound * np.exp(power * centred)
+        weights /= weights.sum()
+        if 1 / (weights @ weights) >= min(least, 0.5 * sound.sum()):
+            break
+    return weights

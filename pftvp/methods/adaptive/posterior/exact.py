@@ -1,0 +1,51 @@
+"""A linear problem with normal priors and known levels, whose posterior needs no draws."""
+
+import numpy as np
+
+from pftvp.methods.adaptive.members import Members
+from pftvp.methods.adaptive.posterior.arrays import PRECISION
+from pftvp.methods.adaptive.posterior.chains import Chains
+from pftvp.methods.base import Summary
+
+
+def is_exact(members: Members) -> bool:
+    problem, equations = members.problem, members.model.equations
+    return (
+        not members.dimensions
+        and not len(members.limits)
+        and all(
+            (v.prior.kind == "normal" or v.prior.is_known) and not v.log for v in problem.variables
+        )
+        and all(law.is_gaussian and not law.on_log_scale for law in members.model.laws)
+        and equations.is_linear
+        and equations.is_read_linearly
+    )
+
+
+def exact_summary(chains: Chains) -> Summary:
+    """The likeliest path is the mean. The covariance P follows it under the same policy."""
+    laplace, statics, reference = chains.laplace, chains.statics(), chains.reference
+    layout, model, path = laplace.layout, laplace.setting.model, laplace.new_path()
+    laplace.look_back(statics, reference)
+    laplace.simulate(statics, reference, path)
+    policies, size = iter(laplace.policies[..., 0]), model.inputs
+    p, transition, variances = np.zeros((size, size)), np.eye(size), np.empty((laplace.legs, size))
+
+    def add_controls(rows: np.ndarray, squares: np.ndarray) -> None:
+        for row, square, policy in zip(rows, squares, policies, strict=False):
+            share = square / policy[PRECISION]
+            p[row] -= share * policy[:size] @ p
+            p[:, row] -= p @ (share * policy[:size])
+            p[row, row] += share
+
+    add_controls(layout.first_rows, laplace.starts[:, 1, 0] ** 2)
+    for leg in range(laplace.legs):
+        transition[: model.size] = reference.tangent.a[leg, ..., 0]
+        p[:] = transition @ p @ transition.T
+        add_controls(layout.rows, statics.variances[:, 0, 0] * layout.factors[leg, :, 0])
+        variances[leg] = p.diagonal()
+    legs, rows = model.schedule.row_legs[: model.schedule.data_rows, None], model.variable_rows
+    names = tuple(variable.name for variable in model.problem.variables)
+    return Summary.gaussian(
+        names, path.x[legs + 1, rows, 0], np.sqrt(np.maximum(variances[legs, rows], 0))
+    )

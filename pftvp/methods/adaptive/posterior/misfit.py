@@ -1,0 +1,102 @@
+"""The cost of a path: minus the log density of the readings, and walls that stand for bounds."""
+
+import math
+
+import numpy as np
+
+from pftvp.families.calling import score
+from pftvp.methods.adaptive.posterior.arrays import (
+    HIGH,
+    IS_COUNT,
+    LOW,
+    ON_LOG_SCALE,
+    ROUTINE,
+    ROW,
+    SOFTNESS,
+    Layout,
+    Path,
+    Statics,
+)
+from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
+from pftvp.numerics.compiler.jit import kernel, loop
+from pftvp.numerics.elementary import exp, log
+
+
+@loop
+def _allow_wild(
+    reading: float, sensor: np.ndarray, sd: np.ndarray, wild: np.ndarray, mean: np.ndarray,
+    found: np.ndarray,
+) -> None:  # fmt: skip
+    """Mix a Cauchy distribution into a family's score, as in reweighted least squares."""
+    is_count = sensor[IS_COUNT] > 0
+    value = reading + 0.5 if is_count else reading
+    centre, factor = (
+        (math.log(value), 1 / value) if is_count or sensor[ON_LOG_SCALE] else (value, 1.0)
+    )
+    density, gradient, curvature = found[0], found[1], found[2]
+    for i in range(len(mean)):
+        level = max(mean[i], 0.0) + 0.5
+        error = centre - (log(level) if is_count else mean[i])
+        slope, scale = (
+            (1 / level, WILDNESS_OF_COUNTS**2) if is_count else (1.0, (WILDNESS * sd[i]) ** 2)
+        )
+        stray, sound = wild[i] * factor * cauchy(error, scale), (1 - wild[i]) * exp(density[i])
+        trust = sound / (sound + stray) if stray > 0 else 1.0
+        weight = (1 - trust) * 2 * slope / (scale + error * error)
+        density[i] = log(sound + stray) if stray > 0 else density[i]
+        gradient[i] = trust * gradient[i] + weight * error
+        curvature[i] = trust * curvature[i] + weight * slope
+
+
+@loop
+def _add_wall(
+    x: np.ndarray, bound: float, reach: float, terms: np.ndarray, cost: np.ndarray
+) -> None:
+    """It rises exponentially up to the bound, and as a parabola beyond. `reach` points outwards."""
+    for i in range(len(x)):
+        depth = (x[i] - bound) / reach
+        height, beyond = exp(min(depth, 0.0)), max(depth, 0.0)
+        cost[i] += height + beyond + 0.5 * beyond * beyond
+        terms[0, i] -= (height + beyond) / reach
+        terms[1, i] += height / (reach * reach)
+
+
+@kernel
+def misfit(
+    layout: Layout, statics: Statics, path: Path, has_wild: bool, found: np.ndarray,
+    terms: np.ndarray, costs: np.ndarray,
+) -> None:  # fmt: skip
+    """costs[0] is that of the readings, and costs[1] that of the walls.
+
+    terms[leg, k] gets the log density's derivative and curvature by what observation k expects;
+    after the observations come the walls, by their row. `found` is room of the shape (3, lane).
+    """
+    lanes, count = costs.shape[1], len(layout.sensors)
+    for i in range(lanes):
+        costs[0, i] = costs[1, i] = 0.0
+    for leg in range(len(terms)):
+        flat = terms[leg].reshape(-1)
+        for i in range(len(flat)):
+            flat[i] = 0.0
+        for k in range(count):
+            sensor, sd, mean, own = layout.sensors[k], statics.sd[k], path.y[leg, k], terms[leg, k]
+            for j in range(layout.places[leg, k, 1], layout.places[leg, k, 2]):
+                reading = layout.readings[0, j]
+                score(sensor[ROUTINE], reading, layout.readings[1, j], sd, mean, found)
+                if has_wild:
+                    _allow_wild(reading, sensor, sd, statics.wild[k], mean, found)
+                for i in range(lanes):
+                    costs[0, i] -= found[0, i]
+                    own[0, i] += found[1, i]
+                    own[1, i] += found[2, i]
+        for k in range(len(layout.walls)):
+            wall = layout.walls[k]
+            for bound, reach in ((wall[LOW], -wall[SOFTNESS]), (wall[HIGH], wall[SOFTNESS])):
+                if reach and abs(bound) < math.inf:
+                    _add_wall(
+                        path.x[leg + 1, int(wall[ROW])],
+                        bound,
+                        reach,
+                        terms[leg, count + k],
+                        costs[1],
+                    )

@@ -1,0 +1,234 @@
+"""The backward pass: the cost of all that is still to come, as a quadratic in the state.
+
+It is the Riccati recursion of iterated linear-quadratic control (Li and Todorov, 2004), or equally
+a backward information filter. It inverts no covariance, so states need no noise. With δ the
+distance from a reference path, the cost is ½·δᵀSδ + sᵀδ + a constant. An array `quadratic` holds S,
+and s as a further row.
+"""
+
+import numpy as np
+
+from pftvp.methods.adaptive.posterior.arrays import (
+    GRADIENT,
+    PRECISION,
+    ROW,
+    STEP,
+    Layout,
+    Path,
+    Statics,
+    Tangent,
+    find_turns,
+    prior_at,
+)
+from pftvp.numerics.compiler.jit import kernel, loop
+from pftvp.numerics.compiler.packs import WIDTH, fill, in_packs, packed, root
+from pftvp.numerics.elementary import log
+
+# Rows of the room for vectors: a shift, the reference's place before the controls that are already
+# eliminated, a copy of a row of S, and the constant.
+_SHIFT, _BEFORE, _COPY, _CONSTANT = range(4)
+
+
+@loop
+def _eliminate(
+    quadratic: np.ndarray, vectors: np.ndarray, row: int, sigma: np.ndarray, u: np.ndarray,
+    policy: np.ndarray, b: int,
+) -> None:  # fmt: skip
+    """Minimise over a control with the cost ½u² that adds σ·u to a row."""
+    size, own, before = quadratic.shape[1], vectors[_COPY], vectors[_BEFORE]
+    precision = 1.0 + sigma * sigma * quadratic[row, row]
+    inverse, gradient = 1.0 / precision, quadratic[size, row]
+    before[row] -= sigma * u
+    along = gradient
+    for j in range(size):
+        policy[j, b] = own[j] = quadratic[row, j]
+        along += own[j] * before[j]
+    policy[GRADIENT, b], policy[PRECISION, b] = gradient, precision
+    policy[STEP, b] = 0.0 - sigma * along * inverse - u
+    share = sigma * sigma * inverse
+    vectors[_CONSTANT, 0] -= 0.5 * share * gradient * gradient
+    for i in range(size):
+        scaled = share * own[i]
+        quadratic[size, i] -= scaled * gradient
+        for j in range(i + 1):
+            quadratic[i, j] = quadratic[j, i] = quadratic[i, j] - scaled * own[j]
+    for j in range(size):  # the same, without the cancellation
+        quadratic[row, j] = quadratic[j, row] = own[j] * inverse
+    quadratic[size, row] = gradient * inverse
+
+
+@loop
+def _shift(quadratic: np.ndarray, vectors: np.ndarray) -> None:
+    """Put δ + shift in the place of δ, and clear the room."""
+    size, shift = quadratic.shape[1], vectors[_SHIFT]
+    for i in range(size):
+        change = fill(0.0)
+        for j in range(size):
+            change += quadratic[i, j] * shift[j]
+        vectors[_CONSTANT, 0] += shift[i] * (quadratic[size, i] + 0.5 * change)
+        quadratic[size, i] += change
+    for i in range(size):
+        shift[i] = vectors[_BEFORE, i] = fill(0.0)
+
+
+@loop
+def _pull_back(
+    source: np.ndarray, count: int, a: np.ndarray, turns: np.ndarray, free: np.ndarray,
+    length: float, b: int, target: np.ndarray,
+) -> None:  # fmt: skip
+    """target[:, r] = Mᵀ·source[r] for the first `count` rows, where M is the leg's transition."""
+    equations, inputs = a.shape[0], a.shape[1]
+    for r in range(count):
+        v = source[r]
+        for j in range(inputs):
+            total = v[j] if j >= equations else fill(0.0)
+            for i in range(equations):
+                total += a[i, j, b] * v[i]
+            # Adding and taking away 1e-200 stops a fading number short of the subnormal range.
+            target[j, r] = total + 1e-200 - 1e-200
+        for k in range(len(free)):
+            s, p, cosine, sine = inputs + k, inputs + len(free) + k, turns[k, 0, b], turns[k, 1, b]
+            target[s - len(free), r] += length * v[free[k]]
+            target[s, r], target[p, r] = cosine * v[s] - sine * v[p], sine * v[s] + cosine * v[p]
+
+
+@loop
+def _add_terms(
+    quadratic: np.ndarray, layout: Layout, h: np.ndarray, terms: np.ndarray, b: int
+) -> None:
+    size, rows = quadratic.shape[1], layout.observed
+    for k in range(len(h)):
+        for i in range(len(rows)):
+            quadratic[size, rows[i]] -= terms[k, 0, b] * h[k, i, b]
+            for j in range(len(rows)):
+                quadratic[rows[i], rows[j]] += terms[k, 1, b] * h[k, i, b] * h[k, j, b]
+    for k in range(len(layout.walls)):
+        row = int(layout.walls[k, ROW])
+        quadratic[size, row] -= terms[len(h) + k, 0, b]
+        quadratic[row, row] += terms[len(h) + k, 1, b]
+
+
+@loop
+def _cross_leg(
+    quadratic: np.ndarray, vectors: np.ndarray, spare: np.ndarray, layout: Layout, x: np.ndarray,
+    f: np.ndarray, a: np.ndarray, turns: np.ndarray, leg: int, b: int,
+) -> None:  # fmt: skip
+    """From the state after the ODE is solved to that before."""
+    size, inputs, free, length = quadratic.shape[1], a.shape[1], layout.free, layout.lengths[leg]
+    start, end, shift = x[leg], x[leg + 1], vectors[_SHIFT]
+    for i in range(inputs - len(free)):
+        shift[i] = (f[i, b] if i < len(f) else start[i, b]) - end[i, b]
+    for k in range(len(free)):
+        s, p, cosine, sine = inputs + k, inputs + len(free) + k, turns[k, 0, b], turns[k, 1, b]
+        shift[free[k]] += length * end[s - len(free), b]
+        shift[s] = cosine * start[s, b] + sine * start[p, b] - end[s, b]
+        shift[p] = cosine * start[p, b] - sine * start[s, b] - end[p, b]
+    _shift(quadratic, vectors)
+    _pull_back(quadratic, size + 1, a, turns, free, length, b, spare)
+    _pull_back(spare, size, a, turns, free, length, b, quadratic)
+    for i in range(size):
+        quadratic[size, i] = spare[i, size]
+
+
+@loop
+def _start_rates(
+    quadratic: np.ndarray, vectors: np.ndarray, x: np.ndarray, count: int, leg: int, b: int
+) -> None:
+    """As a leg begins, each free parameter's rate is set to its slope."""
+    size = quadratic.shape[1]
+    for rate in range(size - 3 * count, size - 2 * count):
+        vectors[_SHIFT, rate] = x[leg, rate + count, b] - x[leg + 1, rate, b]
+    _shift(quadratic, vectors)
+    for rate in range(size - 3 * count, size - 2 * count):
+        for j in range(size):
+            quadratic[rate + count, j] += quadratic[rate, j]
+            quadratic[rate, j] = fill(0.0)
+        for i in range(size + 1):
+            quadratic[i, rate + count] += quadratic[i, rate]
+            quadratic[i, rate] = fill(0.0)
+
+
+@loop
+def _linearise_start(layout: Layout, statics: Statics, u: np.ndarray, out: np.ndarray) -> None:
+    for c in range(len(out)):
+        is_constant = c < layout.constants
+        for i in range(u.shape[1]):
+            score = statics.constants[c, i] if is_constant else u[c, i]
+            value, slope = prior_at(layout.priors[c], score)
+            scale = statics.first_scales[c, i]
+            out[c, 0, i] = value if is_constant else scale * (value - slope * score)
+            out[c, 1, i] = scale * slope
+
+
+@kernel
+def sweep_back(
+    layout: Layout, statics: Statics, path: Path, tangent: Tangent, terms: np.ndarray,
+    starts: np.ndarray, policies: np.ndarray, turning: np.ndarray, room: np.ndarray,
+    of_constants: np.ndarray, out: np.ndarray,
+) -> None:  # fmt: skip
+    """out[0] gets the least cost, less the reference's misfit, and out[1] ½·log det of its Hessian.
+
+    starts[control] gets the row's value at u = 0, and σ. `policies` gets a line for each control,
+    and `of_constants` S and s in the constants' scores. `turning` and `room` are room.
+    """
+    _linearise_start(layout, statics, path.u, starts)
+    x, u, policy, start = in_packs(path.x), in_packs(path.u), in_packs(policies), in_packs(starts)
+    variances, jumps, turns = (
+        in_packs(statics.variances),
+        in_packs(statics.jumps),
+        in_packs(turning),
+    )
+    size, free, first, controls = x.shape[1], len(layout.free), len(starts), len(layout.rows)
+    space = packed(room)
+    quadratic = space[: (size + 1) * size].reshape(size + 1, size)
+    spare = space[(size + 1) * size : 2 * (size + 1) * size].reshape(size, size + 1)
+    vectors = space[2 * (size + 1) * size :].reshape(4, size)
+    for b in range(x.shape[2]):
+        for i in range(len(space)):
+            space[i] = fill(0.0)
+        length = -1.0
+        for leg in range(len(terms) - 1, -1, -1):
+            if layout.lengths[leg] != length:
+                length = layout.lengths[leg]
+                find_turns(statics.turning, length, b * WIDTH, (b + 1) * WIDTH, turning)
+            _add_terms(quadratic, layout, in_packs(tangent.h)[leg], in_packs(terms)[leg], b)
+            for j in range(controls - 1, -2, -1):
+                if j == free - 1:
+                    f, a = in_packs(tangent.f)[leg], in_packs(tangent.a)[leg]
+                    _cross_leg(quadratic, vectors, spare, layout, x, f, a, turns, leg, b)
+                if j >= 0:
+                    variance, c = (
+                        variances[j, 0, b] * layout.factors[leg, j, 0],
+                        first + leg * controls + j,
+                    )
+                    if layout.series[j] >= 0:
+                        jumped = jumps[leg, layout.series[j], b]
+                        variance += jumped * variances[j, 1, b] * layout.factors[leg, j, 1]
+                    _eliminate(
+                        quadratic, vectors, layout.rows[j], root(variance), u[c, b], policy[c], b
+                    )
+            if free:
+                _start_rates(quadratic, vectors, x, free, leg, b)
+        for c in range(first - 1, -1, -1):
+            row, sigma = (
+                layout.first_rows[c],
+                start[c, 1, b] if c >= layout.constants else fill(0.0),
+            )
+            _eliminate(quadratic, vectors, row, sigma, u[c, b], policy[c], b)
+            vectors[_SHIFT, row] = start[c, 0, b] - x[0, row, b]
+        _shift(quadratic, vectors)
+        in_packs(out)[0, b] = vectors[_CONSTANT, 0]
+        for c in range(layout.constants):
+            row, own = layout.first_rows[c], in_packs(of_constants)
+            own[-1, c, b] = quadratic[size, row] * start[c, 1, b]
+            for d in range(layout.constants):
+                own[d, c, b] = (
+                    quadratic[layout.first_rows[d], row] * start[c, 1, b] * start[d, 1, b]
+                )
+    half_log_det = out[1]
+    for i in range(len(half_log_det)):
+        half_log_det[i] = 0.0
+    for c in range(len(policies)):
+        precisions = policies[c, PRECISION]
+        for i in range(len(half_log_det)):
+            half_log_det[i] += 0.5 * log(precisions[i])
