@@ -47,12 +47,12 @@ def linear_data(rows=40, seed=0):
     return pd.DataFrame({"time": STEP * np.arange(1, rows + 1), "y": readings})
 
 
-def kalman(readings, kick=KICK):
+def kalman(readings, kick=KICK, move=MOVE):
     """Means and sds by "filtered" and "smoothed", the log-likelihood and the residuals."""
     mean, cov = np.array([1.0, 2.0]), np.diag([0.25, 1.0])
     ahead, filtered, residuals, total = [], [], [], 0.0
     for reading in readings:
-        mean, cov = MOVE @ mean, MOVE @ cov @ MOVE.T + kick
+        mean, cov = move @ mean, move @ cov @ move.T + kick
         ahead.append((mean, cov))
         variance = cov[0, 0] + SD**2
         residuals.append((reading - mean[0]) / variance**0.5)
@@ -63,7 +63,7 @@ def kalman(readings, kick=KICK):
         filtered.append((mean, cov))
     smoothed = [filtered[-1]]
     for (mean, cov), (next_mean, next_cov) in zip(filtered[-2::-1], ahead[:0:-1], strict=True):
-        gain, (later_mean, later_cov) = cov @ MOVE.T @ linalg.inv(next_cov), smoothed[0]
+        gain, (later_mean, later_cov) = cov @ move.T @ linalg.inv(next_cov), smoothed[0]
         change = gain @ (later_cov - next_cov) @ gain.T
         smoothed.insert(0, (mean + gain @ (later_mean - next_mean), cov + change))
     moments = {

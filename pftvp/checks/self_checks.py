@@ -9,6 +9,7 @@ from pftvp.checks.wording import stretch
 from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.errors import FitError
 from pftvp.methods.base import Check, Summary, Task, Track
+from pftvp.problem.priors import Prior
 
 _Q025, _Q16, _Q50, _Q84, _Q975 = range(2, 7)
 # In sds; in nats; and in decades, from the foot of a 95% band to its top.
@@ -56,11 +57,20 @@ def check_estimates(task: Task, track: Track) -> Iterator[Check]:
     priors = {parameter.name: parameter.prior for parameter in task.problem.parameters}
     for name, statistics in zip(names, values[0], strict=True):
         if name in priors:
-            low, middle, high = (priors[name].score_of(statistics[q]) for q in (_Q16, _Q50, _Q84))
-            # The divergence of one normal from another, where the prior is the standard one.
-            variance = max((high - low) / 1.989, 1e-9) ** 2
-            information = 0.5 * (variance + middle**2 - 1 - np.log(variance))
+            information = _information(priors[name], statistics)
             yield Check(f"information:{name}", information, information > _LEAST_INFORMATION)
+
+
+def _information(prior: Prior, statistics: np.ndarray) -> float:
+    """The divergence from the prior, as between two normals: by quantiles, or else by moments.
+
+    A Gaussian filter that has learned nothing keeps the prior's moments, but not its quantiles.
+    """
+    low, middle, high = (prior.score_of(statistics[q]) for q in (_Q16, _Q50, _Q84))
+    mean, sd = prior.moments()
+    shifts = np.array([middle, (statistics[0] - mean) / sd])
+    variances = np.maximum([(high - low) / 1.989, statistics[1] / sd], 1e-9) ** 2
+    return float(0.5 * (variances + shifts**2 - 1 - np.log(variances)).min())
 
 
 def explain_checks(task: Task, track: Track) -> Iterator[str]:

@@ -59,11 +59,11 @@ class Model:
     def solver(self) -> tuple[Any, ...]:
         """What the kernel `advance` takes before the particles."""
         scheme, equations = self._scheme, self.equations
-        whole_step = equations.rk4 if self.problem.solver == "rk4" else None
+        whole_step = equations.rk4 if self.size and self.problem.solver == "rk4" else None
         rates = newton = blocks.UNUSED_ROUTINE
-        if scheme.needs_rates:
+        if self.size and scheme.needs_rates:
             rates = equations.rates if whole_step is None else whole_step
-        if scheme.implicit:
+        if self.size and scheme.implicit:
             newton = equations.newton
         return (
             self.size, self.inputs, rates, newton,

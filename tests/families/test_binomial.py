@@ -30,7 +30,8 @@ def test_a_constant_chance_has_the_beta_posterior(method):
     result = fit(problem(), DATA, method, 20_000, smooth=True)
     assert column(result, "p", "mean", "smoothed")[-1] == pytest.approx(exact.mean(), abs=0.003)
     assert column(result, "p", "sd", "smoothed")[-1] == pytest.approx(exact.std(), rel=0.05)
-    assert result.warnings == []
+    (warning,) = result.warnings
+    assert "the time 2 is that of row 2 too" in warning
     if method != "spline":
         ahead = stats.betabinom(200, 1 + 54, 1 + 195 - 54)
         last = result.predictions.iloc[-1]

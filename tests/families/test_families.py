@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 from pftvp.families import FAMILIES
-from pftvp.families.calling import add_log_density, addresses, condition_on
+from pftvp.families.calling import add_log_density, addresses, condition_on, score
 
 # The sd, the shape, some means, and the distribution at a mean.
 CASES = {
@@ -17,6 +17,7 @@ CASES = {
     "negative_binomial": (0.5, 0, [0.5, 3, 40], lambda m: stats.nbinom(4, 4 / (4 + m))),
     "binomial": (0, 90, [0, 0.01, 1, 0.4], lambda p: stats.binom(90, p)),
 }
+SCORE = numba.njit(lambda *args: score(*args))
 ADD = numba.njit(lambda *args: add_log_density(*args))
 
 
@@ -85,3 +86,18 @@ def test_a_binomial_update_is_the_betas(successes, trials):
     assert update("binomial", successes, trials, 0, *before.stats()) == pytest.approx(
         [stats.betabinom.logpmf(successes, trials, 3, 5), *after.stats()], rel=1e-6
     )
+
+
+@pytest.mark.parametrize("name", FAMILIES)
+def test_the_score_is_the_slope_of_the_density_and_its_curvature_the_information(name):
+    family, (sd, shape, (*_, mean), law) = FAMILIES[name], CASES[name]
+    readings, at = law(mean).ppf((np.arange(2000) + 0.5) / 2000), working(family, [mean])
+    out = np.empty((len(readings), 3, 1))
+    for reading, own in zip(readings, out, strict=True):
+        SCORE(addresses([family], "score")[0], reading, float(shape), np.full(1, 1.0 * sd), at, own)
+    density, gradient, curvature = out[..., 0].T
+    above, below = (np.exp(x) if family.on_log_scale else x for x in (at + 1e-6, at - 1e-6))
+    slope = (log_density(law(above), readings) - log_density(law(below), readings)) / 2e-6
+    assert density == pytest.approx(log_density(law(mean), readings))
+    assert gradient == pytest.approx(slope, rel=1e-4, abs=1e-6)
+    assert curvature.min() > 0 and curvature.mean() == pytest.approx(np.mean(slope**2), rel=0.02)

@@ -77,9 +77,14 @@ def test_saved_filters_continue(release, method):
     result = pftvp.resume(
         f"filters/{method}.npz", "problems/tank.csv", progress=lambda done, _: legs.append(done)
     )
-    assert min(legs) >= record.ROWS_SAVED
     # Another processor may round otherwise, and so draw other particles for the new rows.
     assert distance(result, f"filters/{method}.csv", ["h", "inflow"]) < 0.3
+    if method == "adaptive":
+        # Its bank has changed, so it runs again over the rows that were saved.
+        one_pass = pftvp.fit(result.problem, "problems/tank.csv", **record.FILTERS[method])
+        pd.testing.assert_frame_equal(result.estimates, one_pass.estimates)
+        return
+    assert min(legs) >= record.ROWS_SAVED
     then = pd.read_csv(f"filters/{method}.csv").query("time <= 8")
     np.testing.assert_allclose(
         result.estimates.query("time <= 8")["mean"], then["mean"], rtol=1e-13

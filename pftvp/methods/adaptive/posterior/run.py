@@ -27,7 +27,9 @@ _COMFORTABLE_NUMBERS = 2**27
 # Sweeps before any draw is kept, sweeps that give draws, and how often those may be tripled.
 _WARM_UP, _SWEEPS, _RETRIES = 6, 8, 2
 _LEAST_EFFECTIVE_SHARE = 0.15
-_FINER = 3
+_PIECES = 1, 3, 9
+# Levels alone start near their posterior, which the bank has found.
+_CHAINS_FOR_LEVELS = 64
 # Operations in one Gauss–Newton step of one chain.
 _CHEAP, _DEAR = 1e6, 1e7
 
@@ -45,6 +47,7 @@ class Posterior:
         # A dearer model gets fewer chains and fewer retries; memory may leave only one pack.
         self._work = work_per_lane(self.setting)
         most = LANES // (1 + (self._work > _CHEAP) + (self._work > _DEAR))
+        most = most if self.setting.constants else min(most, _CHAINS_FOR_LEVELS)
         self.lanes = WIDTH * max(int(min(most, _COMFORTABLE_NUMBERS / self._per_lane) / WIDTH), 1)
         per_draw = 3.0 * len(schedule.times) * (len(self._names) + len(members.model.kinds))
         per_draw += (len(schedule.end) - schedule.data_legs) * 3 * members.size
@@ -85,14 +88,18 @@ class Posterior:
                 )
 
     def _start(self, bank: Bank, points: np.ndarray, weights: np.ndarray) -> Chains:
-        task, members = self.task, self.members
-        chains = start_chains(task, self.setting, bank, points, weights, self.lanes, self._rng)
-        chains.cull()
-        has_room = _FINER * self.lanes * self._per_lane < _COMFORTABLE_NUMBERS
-        if has_room and members.free and members.model.size and is_too_coarse(chains):
-            task = replace(task, schedule=task.schedule.subdivided(_FINER))
-            setting = Setting(Members(task, members.slopes, members.hypotheses > 1))
-            return start_chains(task, setting, bank, points, weights, self.lanes, self._rng)
+        """On the data's legs, or on parts of them if a free parameter must bend in between."""
+        task, setting, members = self.task, self.setting, self.members
+        for pieces in _PIECES:
+            if pieces > 1:
+                task = replace(self.task, schedule=self.task.schedule.subdivided(pieces))
+                setting = Setting(Members(task, members.slopes, members.hypotheses > 1))
+            chains = start_chains(task, setting, bank, points, weights, self.lanes, self._rng)
+            chains.cull()
+            has_room = 3 * pieces * self.lanes * self._per_lane < _COMFORTABLE_NUMBERS
+            may_bend = members.free and members.model.size and (pieces == 1 or self._work < _CHEAP)
+            if pieces == _PIECES[-1] or not (has_room and may_bend and is_too_coarse(chains)):
+                break
         return chains
 
     def _smooth(self, chains: Chains, track: Track) -> tuple[Sample, np.ndarray] | None:
