@@ -56,13 +56,17 @@ blocks:
     method: pf
 
   # The other methods, on the fixed curves.
-  adaptive:
-    scenario: *curves
+  adaptive: &untuned
+    scenario: [logistic_*, oscillator_*, epidemic, lorenz, outliers, stiff, two_parameters]
     method: adaptive
     drift: auto
     noise: auto
     sd: auto
     smooth: true
+  adaptive_on_heat: # each run takes ten times as long
+    <<: *untuned
+    scenario: heat
+    seeds: 10
   smoothers:
     scenario: *curves
     method: [pf-tvp-plus, enkf]
@@ -122,6 +126,12 @@ blocks:
     sd: auto
     smooth: true
     forecast: &ahead 5
+  random_adaptive_told_sd:
+    scenario: *random
+    truth: *kinds
+    seeds: *few
+    method: adaptive
+    sd: data
   random_particles:
     scenario: *random
     truth: *kinds

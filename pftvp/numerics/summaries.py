@@ -141,7 +141,8 @@ def _bands(
     errors = stack_array(5, float64)
     for j in range(5):
         errors[j] = (high - low) / _BINS
-    for _ in range(8):
+    # A pass gains a factor of 512, and one path that blew up can make the range vast.
+    for _ in range(8 + int(math.log(min(high - low, 1e300)) / 6) if high - low > 1 else 8):
         band = out[3] - out[1] - errors[3] - errors[1]
         zoomed = False
         for j in range(5):

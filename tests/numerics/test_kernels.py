@@ -15,7 +15,7 @@ from pftvp.numerics import (
 from pftvp.numerics.compiler import cache, intrinsics
 from pftvp.numerics.levels import LEVELS
 from pftvp.numerics.resampling import RESAMPLERS
-from pftvp.numerics.summaries import TOLERANCE, Summariser
+from pftvp.numerics.summaries import TOLERANCE, Summariser, summarise_draws
 
 quick = settings(derandomize=True, deadline=None, max_examples=60, database=None)
 
@@ -190,3 +190,10 @@ def test_the_cache_avoids_a_home_it_cannot_write_and_differs_by_processor(tmp_pa
     assert cache.cache_folder.__wrapped__() != folder
     folder.parent.chmod(0o777)
     assert folder.parent not in cache.cache_folder.__wrapped__().parents
+
+
+@pytest.mark.parametrize("blown_up", [1e30, -1e120])
+def test_bands_survive_a_draw_that_blew_up(blown_up):
+    values = np.append(np.random.default_rng(0).normal(5, 1, 999), blown_up)
+    bands = summarise_draws(values[None, None], np.ones(1000))[0, 0, 2:]
+    assert bands == pytest.approx(np.quantile(values, [0.025, 0.16, 0.5, 0.84, 0.975]), abs=0.05)

@@ -9,7 +9,7 @@ parameters:
   caught: {prior: {lognormal: [0.3, 0.5]}, walk: log, drift: 0}
 observations:
   trapped: {total: caught*adults, over: 1, family: negative_binomial, dispersion: 40}
-solver: {name: rk4, step: 0.25}
+solver: {name: rk4, step: 0.1}
 truth:
   from_prior: true
   times: {start: 1, stop: 45, step: 1}

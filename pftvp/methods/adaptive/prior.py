@@ -26,13 +26,13 @@ class Trait(NamedTuple):
 
 class _Prior(NamedTuple):
     # The range of a drift is the problem's, and "absent" is its foot.
-    drift: Trait = Trait(0.3, 1, 1, lean=1)
+    drift: Trait = Trait(0.3, 1, 1)
     least_confounded_drift: float = 0.1
-    slope: Trait = Trait(0.15, 1e-3, 0.4, lean=1)
+    slope: Trait = Trait(0.15, 1e-3, 0.25, lean=0.5)
     # Relative to the slope's own size.
     slope_drift: Trait = Trait(0.0, 0.02, 1, lean=0.5)
     kink: float = 0.4
-    damping: Trait = Trait(0.2, 0.01, 0.5)
+    damping: Trait = Trait(0.1, 0.02, 0.5)
     period: Trait = Trait(0.5, 12, 200)
     jump: Trait = Trait(0.0, 0.05, 12)
     jump_of_log: Trait = Trait(0.0, 0.03, 1)

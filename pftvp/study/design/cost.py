@@ -16,7 +16,7 @@ SNAKEMAKE_SECONDS = 2.0
 SIMULATE_SECONDS = JOB_SECONDS + 1.0
 COMPILE_SECONDS = JOB_SECONDS + 1.0
 # How many times as long a run takes when it also smooths.
-_SMOOTHING = {"adaptive": 1.9, "spline": 1.0, "enkf": 3.0}
+_SMOOTHING = {"adaptive": 4.0, "spline": 1.0, "enkf": 3.0}
 _PARTICLE_SMOOTHING = 2.5
 
 
@@ -44,6 +44,8 @@ def engine_seconds(algorithms: Collection[str]) -> float:
         seconds += 15 + len(algorithms)
     if "adaptive" in algorithms and not _is_compiled("methods/adaptive/gaussian"):
         seconds += 12
+    if "adaptive" in algorithms and not _is_compiled("methods/adaptive/posterior"):
+        seconds += 12
     return seconds
 
 
@@ -58,7 +60,7 @@ def tables_seconds(runs: int, scenarios: int) -> float:
 
 
 def report_seconds(runs: int, scenarios: int) -> float:
-    return JOB_SECONDS + 2 + 2 * scenarios + 2e-5 * runs
+    return JOB_SECONDS + 5 + 0.4 * scenarios + 2e-5 * runs
 
 
 def run_megabytes(cell: Cell) -> float:

@@ -73,7 +73,18 @@ def forecast_paths(
     )
     turns, room = np.zeros((len(layout.free), 2, lanes)), np.zeros((size + 4, lanes))
     roll_out(layout, setting.solver, statics, steering, first, path, turns, room, np.empty(lanes))
+    _lose_unstable(setting, path)
     return _at_rows(setting, path, schedule.row_legs[schedule.data_rows :] - first)
+
+
+def _lose_unstable(setting: Setting, path: Path) -> None:
+    """NaN from where a positive state swings far below zero: a rate has outrun the solver."""
+    equations = len(setting.model.problem.states)
+    x = path.x[:, np.flatnonzero(setting.members.coordinates.forms[:equations, 1] >= 0)]
+    swings = x[1:] < -0.5 * np.maximum.accumulate(x[:-1], axis=0).clip(1e-9 * x[0].max(initial=0))
+    lost = np.logical_or.accumulate(swings.any(axis=1), axis=0)[:, None]
+    for part in (path.x[1:], path.y):
+        np.copyto(part, np.nan, where=lost)
 
 
 def _at_rows(setting: Setting, path: Path, legs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
