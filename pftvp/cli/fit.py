@@ -131,11 +131,17 @@ def _check_same_problem(path: Path, result: "Result", state: Path) -> None:
 
 
 def _summarise(result: "Result") -> None:
-    from pftvp.report.fit.summary import headline, latest_values
+    from pftvp.report.fit.checks import check_count
+    from pftvp.report.fit.summary import answers, headline
 
     say(headline(result))
-    caption, rows = latest_values(result)
-    say(f"{caption}:")
-    say_table(rows[: _ROWS_SHOWN + 1])
-    if len(rows) > _ROWS_SHOWN + 1:
-        say(f"  … and {len(rows) - _ROWS_SHOWN - 1} more in estimates.csv")
+    for caption, rows, file in answers(result).values():
+        say(f"{caption}:")
+        say_table(rows[: _ROWS_SHOWN + 1])
+        if len(rows) > _ROWS_SHOWN + 1:
+            say(f"  … and {len(rows) - _ROWS_SHOWN - 1} more in {file}")
+    say(f"{check_count(result)}.")
+    if count := len(result.warnings):
+        say(
+            f"Read the {'warning' if count == 1 else f'{count} warnings'} above before the numbers."
+        )

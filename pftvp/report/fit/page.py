@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import PurePath
 
 from pftvp.io.documents import dump_yaml
+from pftvp.report.fit.checks import check_count, check_table
 from pftvp.report.fit.figures import Exhibit, plot
-from pftvp.report.fit.summary import headline, latest_values, residual_table
+from pftvp.report.fit.summary import answers, headline, residual_table
 from pftvp.report.fit.tables import FitTables
 from pftvp.report.style import figure_bytes, pages, png_address
 
@@ -19,8 +20,10 @@ def report_html(result: FitTables, drawn: Sequence[tuple[Exhibit, bytes]]) -> st
             result=result,
             data_name=PurePath(result.record.source).name,
             headline=headline(result),
-            latest=latest_values(result),
+            answers=answers(result),
             residuals=residual_table(result),
+            checks=check_table(result),
+            check_count=check_count(result),
             figures=[(exhibit, png_address(png)) for exhibit, png in drawn],
             settings=dump_yaml(result.settings),
             problem=dump_yaml(result.problem.document),
@@ -35,7 +38,7 @@ def notebook_html(result: FitTables) -> str:
         .render(
             result=result,
             headline=headline(result),
-            latest=latest_values(result),
+            answers=answers(result),
             image=png_address(figure_bytes(plot(result))),
         )
     )

@@ -1,10 +1,23 @@
 """A fit in words and small tables, for the terminal and the page alike."""
 
-import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pftvp.problem.indexing import family_of
+from pftvp.problem.priors import Prior
+from pftvp.report.fit.roles import main_estimate, roles_of
+from pftvp.report.fit.rounding import rounded, rounded_band
 from pftvp.report.fit.tables import FitTables
+
+
+class Table(NamedTuple):
+    """`rows` has the header first, and `file` holds the numbers in full."""
+
+    caption: str
+    rows: list[list[str]]
+    file: str
 
 
 def headline(result: FitTables) -> str:
@@ -18,22 +31,82 @@ def headline(result: FitTables) -> str:
     return text
 
 
-def latest_values(result: FitTables) -> tuple[str, list[list[str]]]:
-    """A caption and a table, header first: every variable at the last row, parameters first."""
-    estimates = result.estimates
-    kind = "filtered" if (estimates["estimate"] == "filtered").any() else "smoothed"
+def answers(result: FitTables) -> dict[str, Table]:
+    """The tables that sum up a fit, leaving out those with no rows."""
+    tables = {"latest": _latest(result), "constants": _constants(result)}
+    if (result.estimates["estimate"] == "forecast").any():
+        tables["forecast"] = _forecast(result)
+    return {name: table for name, table in tables.items() if len(table.rows) > 1}
+
+
+def _latest(result: FitTables) -> Table:
+    kind, time = main_estimate(result), result.record.axis.label(result.record.times[-1])
+    caption = f"{kind.capitalize()}, at the last row, {time}"
+    return Table(caption, _rows(result, _last_values(result, kind)), "estimates.csv")
+
+
+def _forecast(result: FitTables) -> Table:
+    readings = result.predictive.query("estimate == 'forecast'")
+    readings = readings[readings["time"] == result.estimates["time"].max()]
+    records = _last_values(result, "forecast")
+    place = len(roles_of(result).moving)
+    records[place:place] = [
+        row | {"variable": f"{row['observation']} (reading)"} for row in readings.to_dict("records")
+    ]
+    time = result.record.axis.label(result.record.times[-1] + result.settings["forecast"])
+    return Table(f"Forecast for {time}", _rows(result, records), "estimates.csv")
+
+
+def _last_values(result: FitTables, kind: str) -> list[dict[Any, Any]]:
+    """Of the parameters that move, and then of the states."""
+    roles, estimates = roles_of(result), result.estimates
     last = estimates[estimates["estimate"] == kind].drop_duplicates("variable", keep="last")
-    is_parameter = last["variable"].isin(
-        [parameter.name for parameter in result.problem.parameters]
-    )
-    last = last.iloc[np.argsort(~is_parameter.to_numpy(), kind="stable")]
-    titles = {"mean": "mean", "sd": "sd"}
-    if "q025" in last and last["q025"].notna().any():
-        titles |= {"q025": "2.5%", "q975": "97.5%"}
-    rows = [["variable", *titles.values()]]
-    for row in last.to_dict("records"):
-        rows.append([row["variable"], *(_rounded(row[column], row["sd"]) for column in titles)])
-    return f"At the last row, {result.record.axis.label(result.record.times[-1])}", rows
+    by_name = {row["variable"]: row for row in last.to_dict("records")}
+    return [by_name[name] for name in roles.moving + roles.states if name in by_name]
+
+
+def _rows(result: FitTables, records: list[dict[Any, Any]]) -> list[list[str]]:
+    has_bands = result.settings["quantiles"]
+    header = ["median", "2.5%", "97.5%"] if has_bands else ["mean", "sd"]
+    return [["variable", *header], *([r["variable"], *_cells(r, has_bands)] for r in records)]
+
+
+def _cells(row: Mapping[Any, float], has_bands: bool) -> list[str]:
+    if has_bands:
+        return rounded_band(row["q50"], row["q025"], row["q975"])
+    return [rounded(row["mean"], row["sd"]), rounded(row["sd"], row["sd"])]
+
+
+def _constants(result: FitTables) -> Table:
+    has_bands = result.settings["quantiles"]
+    form = "{} ({} to {})" if has_bands else "{} ± {}"
+    priors = {parameter.name: parameter.prior for parameter in result.problem.parameters}
+    rows = [["constant", "posterior", "prior"]]
+    for row in result.constants.to_dict("records"):
+        name = row["variable"]
+        if name in priors:
+            prior = form.format(*_cells(_statistics(priors[name]), has_bands))
+        else:
+            prior = _range_of_level(result, name)
+        rows.append([name, form.format(*_cells(row, has_bands)), prior])
+    what = "median (95% band)" if has_bands else "mean ± sd"
+    return Table(f"Constants, from all rows, as {what}", rows, "constants.csv")
+
+
+def _statistics(prior: Prior) -> dict[str, float]:
+    values = (*prior.moments(), *prior.quantiles(np.array([0.025, 0.5, 0.975])))
+    return dict(zip(("mean", "sd", "q025", "q50", "q975"), values, strict=True))
+
+
+def _range_of_level(result: FitTables, name: str) -> str:
+    """A plain `drift` serves all parameters, and one `noise` all states of an indexed family."""
+    kind, _, owner = name.partition(":")
+    ranges = [
+        level
+        for own, level in result.settings.get(kind, {}).items()
+        if isinstance(level, list) and owner in ("", own, family_of(own))
+    ]
+    return f"within {np.min(ranges):.3g} to {np.max(ranges):.3g}" if ranges else "–"
 
 
 def residual_table(result: FitTables) -> list[list[str]]:
@@ -55,15 +128,3 @@ def residual_table(result: FitTables) -> list[list[str]]:
                 ]
             )
     return rows and [["observation", "readings", "mean", "root mean square", "within ±1.96"], *rows]
-
-
-def _rounded(value: float, sd: float) -> str:
-    """`value` to the place of its sd's second digit."""
-    if not math.isfinite(value):
-        return "–"
-    if not 1e-9 * abs(value) < sd < math.inf:
-        return f"{value:.6g}"
-    places = 1 - math.floor(math.log10(sd))
-    if places > 7 or abs(value) >= 1e9:
-        return f"{value:.4g}"
-    return f"{value:z.{max(places, 0)}f}"

@@ -1,0 +1,106 @@
+"""Panels over time, and the bands and readings in them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from pftvp.report.fit.scales import is_skewed, set_scale
+from pftvp.report.fit.tables import FitTables
+from pftvp.report.style import GREY, INK, PALETTE, draw_band, figure_bytes, plain
+
+# More points than this in a curve cannot be seen, and only slow the drawing.
+_MAX_POINTS = 5_000
+BLUE, _ORANGE, _GREEN = PALETTE[:3]
+
+
+class FitFigure(Figure):
+    """A figure that a notebook shows although pyplot does not know of it."""
+
+    def _repr_png_(self) -> bytes:
+        return figure_bytes(self)
+
+
+def spread(count: int, most: int) -> np.ndarray:
+    """At most `most` evenly spaced positions, with the first and the last."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
+
+
+def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.iloc[spread(len(rows), _MAX_POINTS)]
+
+
+def make_panels(
+    result: FitTables, titles: Sequence[str], columns: int | None = None, height: float = 2.2
+) -> tuple[Figure, list[Axes]]:
+    columns = columns or (1 if len(titles) <= 4 else 2)
+    rows = -(-len(titles) // columns)
+    figure = FitFigure(figsize=(9, max(3.8 * height / 2.2, 0.8 + height * rows)))
+    panels: list[Axes] = []
+    for index, title in enumerate(titles):
+        axes = figure.add_subplot(rows, columns, index + 1, sharex=panels[0] if panels else None)
+        axes.set_title(plain(title))
+        axes.margins(x=0.01)
+        axes.ticklabel_format(useOffset=False)
+        axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
+        if index < len(titles) - columns:
+            axes.tick_params(labelbottom=False)
+            axes.xaxis.get_offset_text().set_visible(False)
+        elif result.record.axis.origin is None:
+            axes.set_xlabel(plain(result.problem.time.name))
+        panels.append(axes)
+    return figure, panels
+
+
+def add_legend(figure: Figure) -> None:
+    entries: dict[str, Artist] = {}
+    for axes in figure.axes:
+        handles, labels = axes.get_legend_handles_labels()
+        entries |= dict(zip(labels, handles, strict=True))
+    figure.legend(entries.values(), entries, loc="outside upper right", ncols=len(entries))
+
+
+def draw_points(axes: Axes, time: np.ndarray, values: np.ndarray) -> None:
+    size = 4 if len(time) < 300 else 2
+    axes.plot(
+        time, values, ".", color=INK, markersize=size, alpha=0.7, label="readings", zorder=1.9
+    )
+
+
+def draw_course(
+    axes: Axes,
+    kinds: dict[str, pd.DataFrame],
+    readings: Sequence[tuple[np.ndarray, np.ndarray]] = (),
+    is_positive: bool = False,
+    is_count: bool = False,
+) -> None:
+    """One quantity's estimates by kind, the main one first, and readings as (times, values)."""
+    main = next(iter(kinds))
+    has_bands = kinds[main]["q50"].notna().any()
+    use_median = has_bands and (is_positive or any(map(is_skewed, kinds.values())))
+    lines = {
+        kind: _thinned(rows.assign(mean=rows["q50"]) if use_median else rows)
+        for kind, rows in kinds.items()
+    }
+    behind = np.empty(0)
+    if main == "smoothed" and "filtered" in lines:
+        # Two sets of bands would hide each other.
+        time, behind = (lines["filtered"][column].to_numpy() for column in ("time", "mean"))
+        axes.plot(time, behind, color=_ORANGE, linewidth=1, label="filtered")
+    draw_band(axes, lines[main], BLUE, main)
+    if "forecast" in lines:
+        draw_band(axes, pd.concat([lines[main].tail(1), lines["forecast"]]), _GREEN, "forecast")
+    for times, values in readings:
+        draw_points(axes, times, values)
+    points = np.concatenate([np.empty(0), *(values for _, values in readings)])
+    notes = set_scale(
+        axes, lines[main], lines.get("forecast"), behind, points, is_positive, is_count
+    )
+    note = ", ".join(["median" if use_median else "mean", *notes])
+    axes.annotate(
+        note, (1, 1), (0, 6), "axes fraction", "offset points", ha="right", color=GREY, size=8.5
+    )
