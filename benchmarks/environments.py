@@ -13,12 +13,14 @@ PEERS = {
     "particles": ("3.11", ["particles==0.4", "numpy<2"]),
     "pypomp": ("3.12", ["pypomp==1.2.0", "jax==0.12.1"]),
 }
+# NumPyro checks the posterior, and takes no part in the races.
+_ENVIRONMENTS = PEERS | {"numpyro": ("3.11", ["numpyro==0.22.0", "jax==0.10.2"])}
 
 
 def python_of(contender: str) -> str:
-    if contender not in PEERS:
+    if contender not in _ENVIRONMENTS:
         return sys.executable
-    version, packages = PEERS[contender]
+    version, packages = _ENVIRONMENTS[contender]
     folder = CHECKOUT / f".venv-bench-{contender}"
     python, receipt = folder / "bin" / "python", folder / "installed"
     if not receipt.exists() or receipt.read_text() != str(packages):

@@ -1,4 +1,4 @@
-"""The parts of the benchmark. Each returns a table with one row for each run."""
+"""The parts of the benchmark. Each returns a table of its runs."""
 
 import resource
 import subprocess
@@ -10,6 +10,7 @@ import pandas as pd
 
 from benchmarks.environments import PEERS
 from benchmarks.peers.models import MODELS
+from benchmarks.posterior.sampling import sample_models
 from benchmarks.racing import Entry, data_file, pinned, race, whole_process
 from pftvp.io.documents import dump_yaml
 from pftvp.io.files import write_text
@@ -91,6 +92,11 @@ def study() -> pd.DataFrame:
     return pd.DataFrame(runs)
 
 
+def posterior() -> pd.DataFrame:
+    """The smoother of `adaptive` and NumPyro's NUTS, on three small nonlinear models."""
+    return sample_models()
+
+
 def _study(cores: int, cache: str) -> dict[str, float]:
     command = ["env", f"PFTVP_CACHE={cache}", *PFTVP, "study", "--cores", str(cores)]
     with tempfile.TemporaryDirectory() as folder:
@@ -115,4 +121,4 @@ def _cpu_seconds_of_children() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-PARTS = {part.__name__: part for part in (peers, methods, threads, starts, study)}
+PARTS = {part.__name__: part for part in (peers, methods, threads, starts, study, posterior)}

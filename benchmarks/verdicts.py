@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.environments import PEERS
+from benchmarks.posterior.agreement import compare, telling_rows
 
 WORK = ["model", "particles", "rows"]
 # Who does the same statistical work as whom.
@@ -30,7 +31,7 @@ class Finding(NamedTuple):
         if math.isnan(self.must):
             return ""
         sign = -1 if self.push < self.must else 1
-        if sign * self.value < sign * self.must:
+        if not sign * self.value >= sign * self.must:
             return "MISSED"
         return "push met" if sign * self.value >= sign * self.push else "met"
 
@@ -55,6 +56,7 @@ def summary(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         "threads": _threads,
         "starts": _starts,
         "study": _study,
+        "posterior": _posterior,
     }
     found = [finding for name, table in tables.items() for finding in readers[name](table)]
     return pd.DataFrame(found).assign(verdict=[finding.verdict for finding in found])
@@ -136,3 +138,35 @@ def _study(runs: pd.DataFrame) -> Iterator[Finding]:
         )
         share = two.filter_seconds / two.cpu_seconds
         yield Finding(f"study, share of CPU time in filters, {cache}", share, must=0.8, push=0.9)
+
+
+def _posterior(runs: pd.DataFrame) -> Iterator[Finding]:
+    for model, own in runs.groupby("model", sort=False):
+        for quantity, rows in compare(own).groupby("quantity"):
+            yield from _agreement(f"{model}, {quantity}", rows)
+        yield from _samplers(model, own[own.sampler == "ours"], own[own.sampler == "nuts"])
+
+
+def _agreement(name: str, rows: pd.DataFrame) -> Iterator[Finding]:
+    for label, place in telling_rows(rows.gap).items():
+        row = rows.iloc[place]
+        yield Finding(f"{name}{label}: gap in sds", row.gap, row.gap_se, 0.3, 0.1)
+    for label, place in telling_rows(np.log(rows.ratio).abs()).items():
+        row = rows.iloc[place]
+        targets = (0.8, 0.9) if row.ratio < 1 else (1.25, 1.1)
+        yield Finding(f"{name}{label}: width ÷ NUTS's", row.ratio, row.ratio_se, *targets)
+    yield Finding(f"{name}: RMS gap of one fit", rows.miss.max(skipna=False), must=0.3, push=0.15)
+
+
+def _samplers(model: str, ours: pd.DataFrame, nuts: pd.DataFrame) -> Iterator[Finding]:
+    """Agreement says little unless NUTS itself has converged."""
+    fits, chains = ours.groupby("seed").first(), nuts.groupby("seed").first()
+    r_hat, effective = nuts.r_hat.max(skipna=False), nuts.effective_draws.min(skipna=False)
+    yield Finding(f"{model}: NUTS's largest R-hat", r_hat, must=1.01, push=1.005)
+    yield Finding(f"{model}: NUTS's fewest effective draws", effective, must=400, push=1000)
+    yield Finding(f"{model}: NUTS's divergences", chains.divergences.sum(), must=5, push=0)
+    yield Finding(f"{model}: our failed checks", fits.failed_checks.sum())
+    (fit, fit_se), (chain, chain_se) = typical(fits.seconds), typical(chains.seconds)
+    yield Finding(f"{model}: one fit, s", fit, fit_se)
+    error = chain / fit * math.hypot(fit_se / fit, chain_se / chain)
+    yield Finding(f"{model}: one chain of NUTS ÷ one fit", chain / fit, error)
