@@ -113,6 +113,10 @@ def test_start(read, start, expected):
     assert (record.start, record.times[0]) == expected
 
 
+def test_a_start_in_quotes_is_a_number(read):
+    assert read(table(1), time={"start": "-0.5"}).start == -0.5
+
+
 def test_a_start_that_does_not_suit_the_times(read):
     with pytest.raises(DataError, match=r"numbers, but `time\.start` is a date"):
         read(table(1), time={"start": date(2024, 3, 1)})

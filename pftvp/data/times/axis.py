@@ -1,5 +1,6 @@
 """Put times on the model's axis."""
 
+import math
 import re
 from contextlib import suppress
 from dataclasses import replace
@@ -124,6 +125,9 @@ def _read_start(reading: TimeReading) -> float | datetime | None:
     if isinstance(parsed, DateParts) and (parsed.mark in ("", ".") or dayfirst is not None):
         with suppress(ValueError):
             return parsed.moment(swap=dayfirst is not False)
+    with suppress(ValueError):  # a number in quotes
+        if math.isfinite(number := float(str(start))):
+            return number
     raise DataError(
         f"{reading.table.source}: cannot place `time.start`, {start!r}, among its times. "
         "Write it as a number, or as a date such as 2020-03-01 or 2020-03-01T08:30:00."

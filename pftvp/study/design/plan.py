@@ -1,7 +1,7 @@
 """From a config, the code and the store to the jobs that bring the tables up to date."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -31,7 +31,12 @@ from pftvp.study.store.provenance import commit
 
 TABLES_FORMAT = 1
 WARM_UP_PARTICLES = 64
-_CHOOSE_KERNELS = ("smooth", "resampling")
+
+
+def _kernel_settings(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that choose which kernels are compiled. Any forecast is as good as a short one."""
+    chosen = {key: settings[key] for key in ("smooth", "resampling") if key in settings}
+    return chosen | ({"forecast": 1} if settings.get("forecast") else {})
 
 
 class Plan:
@@ -150,10 +155,7 @@ class Plan:
 
     def _engine_job(self) -> Job:
         recipes = (self.cells[key].recipe for batch in self.pending for key in batch.seeds)
-        kinds = [
-            (recipe.algorithm, {k: v for k, v in recipe.settings.items() if k in _CHOOSE_KERNELS})
-            for recipe in recipes
-        ]
+        kinds = [(recipe.algorithm, _kernel_settings(recipe.settings)) for recipe in recipes]
         task = {
             "kinds": list({str(kind): kind for kind in kinds}.values()),
             "particles": WARM_UP_PARTICLES,
