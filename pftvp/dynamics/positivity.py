@@ -12,8 +12,12 @@ from pftvp.problem.definition import Problem, State
 from pftvp.problem.graph import Node, symbols_in
 
 
+def _limits(node: Node, known: Mapping[str, Limits]) -> Limits:
+    return enclose(node, dict.fromkeys(symbols_in(node), (-math.inf, math.inf)) | dict(known))
+
+
 def _least(node: Node, known: Mapping[str, Limits]) -> float:
-    return enclose(node, dict.fromkeys(symbols_in(node), (-math.inf, math.inf)) | dict(known))[0]
+    return _limits(node, known)[0]
 
 
 def nonnegative_states(problem: Problem) -> set[str]:
@@ -32,6 +36,19 @@ def is_multiplicative(node: Node, problem: Problem) -> bool:
     """Whether an expression is not negative, whatever the linear walks are."""
     known = {p.name: p.bounds for p in problem.parameters if p.log}
     return _least(node, known | _ranges(problem, nonnegative_states(problem))) >= 0
+
+
+def ceilings(problem: Problem) -> dict[str, float]:
+    """The greatest start of each state that can only fall, as the susceptibles of an epidemic."""
+    known = {p.name: p.bounds for p in problem.parameters}
+    ranges = known | _ranges(problem, nonnegative_states(problem))
+    return {
+        s.name: s.prior.first if s.prior.is_known else s.prior.second
+        for s in problem.states
+        if s.noise == 0
+        and (s.prior.is_known or s.prior.kind == "uniform")
+        and _limits(s.rate, ranges)[1] <= 0
+    }
 
 
 def _ranges(problem: Problem, names: set[str]) -> dict[str, Limits]:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from collections.abc import Mapping
 from datetime import date, datetime
 from pathlib import Path
@@ -12,7 +13,7 @@ from ruamel.yaml import YAML
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
-from pftvp.errors import PftvpError
+from pftvp.errors import PftvpError, PftvpWarning
 from pftvp.io.decoding import decode, read_bytes
 from pftvp.io.validation import validate
 
@@ -29,6 +30,7 @@ _PASTED = str.maketrans(
     | {"\u2212": "-"}
 )
 _CURLY_QUOTED = re.compile(r"(?<=[:,\[-] )[“‘]([^“”‘’'\n]*)[”’](?= *(?:$|[,\]}#]))", re.MULTILINE)
+_FOREIGN_WORD = re.compile(r"\w{0,20}[^\x00-\x7f]\w{0,20}")
 _CODE_FENCE = re.compile(r"^```\w* *$", re.MULTILINE)
 
 
@@ -40,7 +42,7 @@ class _Refusal(Exception):
 def read_yaml(path: str | Path, error: type[PftvpError]) -> dict[str, Any]:
     """The mapping in a YAML file. Whatever is wrong with it is raised as `error`."""
     try:
-        text = decode(read_bytes(path, MAX_BYTES, error)).text
+        text, encoding = decode(read_bytes(path, MAX_BYTES, error))
     except ValueError as cause:
         raise error(f"{path}: {cause}. Expected a YAML file; save it as UTF-8.") from None
     text = _CURLY_QUOTED.sub(r"'\1'", _CODE_FENCE.sub("", text.translate(_PASTED)))
@@ -56,6 +58,9 @@ def read_yaml(path: str | Path, error: type[PftvpError]) -> dict[str, Any]:
     except (YAMLError, ValueError, TypeError, KeyError, AssertionError) as cause:
         reason = " ".join(str(cause).split())[:200]
         raise error(f"{path}: a value cannot be read: {reason}. Correct it or quote it.") from None
+    if not encoding.startswith("utf") and (word := _FOREIGN_WORD.search(str(document))):
+        doubt = f"{path} is not UTF-8, and was taken for {encoding}, which gives {word[0]!r}."
+        warnings.warn(f"{doubt} If that is wrong, save it as UTF-8.", PftvpWarning, stacklevel=2)
     if document is None:
         raise error(f"{path}: the file is empty. `pftvp init` writes an example to start from.")
     if not isinstance(document, dict):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from pftvp.errors import ProblemError
+from pftvp.errors import PftvpWarning, ProblemError
 from pftvp.io.documents import MAX_BYTES, dump_yaml, read_yaml
 
 CLEAN = "# Größe\nstates:\n  NO: {rate: -k*NO, noise: 1e-3}\nname: 'a: b'\n"
@@ -78,3 +78,10 @@ def test_aliases_and_merges_work(read):
 def test_dump_keeps_order_and_reads_back(read):
     loaded = read(dump_yaml({"z": (1, np.float64(1e-9)), "a": {"NO": "1e-3"}, "n": np.arange(2)}))
     assert list(loaded.items()) == [("z", [1, 1e-9]), ("a", {"NO": "1e-3"}), ("n", [0, 1])]
+
+
+def test_a_guessed_code_page_is_said_unless_only_comments_depend_on_it(read, recwarn):
+    assert read("# Температура\na: 1".encode("cp1251")) == {"a": 1}
+    assert not recwarn
+    with pytest.warns(PftvpWarning, match="taken for cp1252, which gives 'Höhe'"):
+        read("a: Höhe".encode("cp1252"))

@@ -240,3 +240,14 @@ def test_precise_readings_let_a_free_parameter_bend_between_rows():
     low, high = (column(result, "theta", end, "smoothed") for end in ("q025", "q975"))
     assert np.mean((low < np.cos(times / 2)) & (np.cos(times / 2) < high)) > 0.85
     assert np.median(high - low) < 0.05
+
+
+def test_no_band_of_the_susceptibles_exceeds_the_population():
+    problem, data = epidemic(np.random.default_rng(3).poisson(100 * 1.2 ** np.arange(12)))
+    problem["states"] = {
+        "S": {"rate": "-beta*I*S/20000", "prior": 20000},
+        "I": {"rate": "beta*I*S/20000 - 0.2*I", "prior": {"lognormal": [100, 3]}},
+    }
+    result = fit(problem, data, smooth=True, forecast=5)
+    assert result.estimates.query("variable == 'S'").q975.max() <= 20000
+    assert column(result, "S", "q50")[-1] < 18000

@@ -5,7 +5,12 @@ import math
 import numpy as np
 
 from pftvp.dynamics.model import Model
-from pftvp.dynamics.positivity import is_multiplicative, multiplicative_states, nonnegative_states
+from pftvp.dynamics.positivity import (
+    ceilings,
+    is_multiplicative,
+    multiplicative_states,
+    nonnegative_states,
+)
 from pftvp.problem import Problem
 from pftvp.problem.calculus import jacobian
 from pftvp.problem.graph import ZERO, evaluator, symbol, symbols_in
@@ -48,9 +53,10 @@ class Coordinates:
         self._units = [units.get(row, 0.0) for row in model.variable_rows]
         self.forms = np.column_stack([model.forms, self._units])
         self.forms[:, 0] += self.forms[:, 3] > 0
-        nonnegative = nonnegative_states(problem)
+        nonnegative, tops = nonnegative_states(problem), ceilings(problem)
         for form, state in zip(self.forms, states, strict=False):
             form[1] = max(form[1], 0) if state.name in nonnegative else form[1]
+            form[2] = min(form[2], tops.get(state.name, math.inf))
 
     def carried(self, column: int, values: np.ndarray) -> np.ndarray:
         """A variable's natural values as the bank has them."""
@@ -73,7 +79,7 @@ class Coordinates:
         for column, (row, variable) in enumerate(
             zip(model.variable_rows, self._problem.variables, strict=True)
         ):
-            is_log, low, high, _ = self.forms[column]
+            is_log, low, high = *self.forms[column, :2], model.forms[column, 2]
             if not is_log and variable.prior.kind == "lognormal" and row < model.size:
                 low = max(low, 0.0)
             soft = low != variable.bounds.low and not is_log
