@@ -1,7 +1,8 @@
-"""The three models for NUTS, sharing no code with pftvp. Usage: SCRIPT MODEL DATA.csv CHAINS.
+"""The three models for NUTS, sharing no code with pftvp.
 
-The data's columns are the time and the readings. The answer is a line of JSON, with a record for
-each chain, quantity and row.
+Usage: SCRIPT MODEL DATA.csv CHAINS ABSENT LEAN. The data's columns are the time and the readings.
+ABSENT and LEAN shape the prior of a learned drift, as in docs/adaptive.md. The answer is a line of
+JSON, with a record for each chain, quantity and row.
 """
 
 import json
@@ -21,6 +22,7 @@ from numpyro.infer import MCMC, NUTS, init_to_median
 
 numpyro.enable_x64()
 WARM_UP, DRAWS = 1000, 2000
+ABSENT, LEAN = map(float, sys.argv[4:])
 
 
 def walk(first: Any, kick: Any, rows: int) -> Any:
@@ -71,9 +73,8 @@ def epidemic(readings: Any) -> None:
 
 def predation(readings: Any) -> None:
     attack, death = (sample(name, LogNormal(np.log(0.7), 0.4)) for name in ("attack", "death"))
-    # The prior of docs/adaptive.md: at its low with the chance 0.3, and else with a lean of 1.
-    place = jnp.maximum((sample("_drift", Uniform()) - 0.3) / 0.7, 1e-300)
-    drift = deterministic("drift", 0.01 * 100 ** jnp.sqrt(place))
+    place = jnp.maximum((sample("_drift", Uniform()) - ABSENT) / (1 - ABSENT), 1e-300)
+    drift = deterministic("drift", 0.01 * 100 ** (place ** (1 / (1 + LEAN))))
     theta = walk(sample("_theta", Normal(1, 0.3)), drift * 0.5**0.5, len(readings))
 
     def rate(x: Any, theta: Any) -> Any:
@@ -120,4 +121,4 @@ def main(name: str, data: str, chains: str) -> None:
     print(json.dumps(records))
 
 
-main(*sys.argv[1:])
+main(*sys.argv[1:4])

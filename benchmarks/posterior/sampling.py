@@ -10,6 +10,7 @@ import pftvp
 from benchmarks.environments import python_of
 from benchmarks.racing import OUT, start
 from pftvp.data.write import write_table
+from pftvp.methods.adaptive.prior import PRIOR
 from pftvp.problem import Problem
 
 _MODELS = "gain", "epidemic", "predation"
@@ -56,7 +57,7 @@ def _fit(problem: Problem, data: Path, seed: int) -> pd.DataFrame:
 
 def _nuts(model: str, data: Path) -> pd.DataFrame:
     command = [python_of("numpyro"), _HERE / "run_numpyro.py", model, data, _CHAINS]
-    process = start(command, XLA_FLAGS=_XLA_FLAGS)
+    process = start([*command, PRIOR.drift.absent, PRIOR.drift.lean], XLA_FLAGS=_XLA_FLAGS)
     printed, _ = process.communicate()
     if process.returncode:
         raise SystemExit(f"This failed: {process.args}")
