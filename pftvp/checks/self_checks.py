@@ -13,7 +13,7 @@ from pftvp.problem.priors import Prior
 
 _Q025, _Q16, _Q50, _Q84, _Q975 = range(2, 7)
 # In sds; in nats; and in decades, from the foot of a 95% band to its top.
-_WIDEST_GAP, _LEAST_INFORMATION, _WIDEST_BAND = 2.0, 0.002, 6.0
+_WIDEST_GAP, _LEAST_INFORMATION, _WIDEST_BAND = 2.0, 0.005, 6.0
 
 
 def drop_broken_estimates(task: Task, track: Track) -> None:
