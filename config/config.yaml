@@ -57,15 +57,15 @@ blocks:
 
   # The other methods, on the fixed curves.
   adaptive: &untuned
-    scenario: [logistic_*, oscillator_*, epidemic, lorenz, outliers, stiff, two_parameters]
+    scenario: *paper
     method: adaptive
     drift: auto
     noise: auto
     sd: auto
     smooth: true
-  adaptive_on_heat: # each run takes ten times as long
+  adaptive_beyond_the_paper: # these take longer
     <<: *untuned
-    scenario: heat
+    scenario: [epidemic, heat, lorenz, outliers, stiff, two_parameters]
     seeds: 10
   smoothers:
     scenario: *curves
@@ -73,6 +73,7 @@ blocks:
     smooth: true
   spline:
     scenario: *curves
+    seeds: 10
     method: spline
     sd: auto
   fixed_drift_log_walks:
@@ -100,6 +101,7 @@ blocks:
     noise: [scenario, 0]
   adaptive_without_slopes:
     scenario: *paper
+    seeds: 10
     method: adaptive
     drift: auto
     noise: auto
@@ -107,6 +109,7 @@ blocks:
     slopes: false
   adaptive_without_jumps:
     scenario: *paper
+    seeds: 10
     method: adaptive
     drift: auto
     noise: auto
@@ -114,6 +117,7 @@ blocks:
     jumps: false
   adaptive_with_paper_noise:
     scenario: *paper
+    seeds: 10
     method: adaptive
     drift: auto
 
@@ -170,19 +174,19 @@ blocks:
   wrong_constant:
     scenario: random/tank
     truth: {constants: {leak: [0.8, 0.95, 1, 1.1]}}
-    seeds: *few
+    seeds: 8
     method: &rivals [adaptive, pf-tvp-plus]
     smooth: true
   noise:
     scenario: random/tank
     truth: {sd: [0.03, 0.1, 0.3]}
-    seeds: *few
+    seeds: 8
     method: *rivals
     sd: data
     smooth: true
   interval:
     scenario: random/tank
     truth: {interval: [0.5, 1, 2]}
-    seeds: *few
+    seeds: 8
     method: *rivals
     smooth: true
