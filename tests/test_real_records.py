@@ -54,3 +54,29 @@ def test_the_nile_matches_the_exact_filter_and_smoother(method, tolerance):
     for kind, name in (("filtered", "filter"), ("smoothed", "smoother")):
         exact = data[[name]].to_numpy(), data[[f"{name}_sd"]].to_numpy()
         assert max(errors(result, kind, *exact)) < tolerance
+
+
+def record(name):
+    """Further published records lie in cases/records, beside the folder of the others."""
+    folder = Path(FOLDER).parent / "cases" / "records" / name
+    if not folder.is_dir():
+        pytest.skip(f"there is no folder cases/records/{name} beside PFTVP_REAL_DATA")
+    return folder
+
+
+def test_the_climate_feedback_is_that_of_a_grid_of_kalman_filters():
+    folder = record("climate-forcing")
+    result = fit(folder / "unknown_feedback.yaml", folder / "data.csv", smooth=True)
+    feedback = result.constants.set_index("variable").loc["feedback"]
+    assert feedback.q50 == pytest.approx(1.58, rel=0.1)
+    assert [feedback.q025, feedback.q975] == pytest.approx([0.94, 2.47], rel=0.2)
+
+
+def test_germanys_counts_give_a_sound_smoother_and_forecast():
+    folder = record("germany-smoother")
+    result = fit(folder / "problem.yaml", folder / "data.csv", smooth=True, forecast=14)
+    assert 0.15 < column(result, "beta", "q50", "smoothed")[-1] < 0.3
+    states = result.estimates.query("variable in ['S', 'E', 'I']")
+    assert states.q025.min() >= 0 and states.q975.max() <= 83e6
+    assert 500 < result.predictive.q50.iloc[-1] < 5000
+    assert result.checks.ok.all()
