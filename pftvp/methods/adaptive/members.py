@@ -111,7 +111,7 @@ class Members:
             # A slope would run away along a mixture of parameters that the data do not fix.
             if self.slopes and parameter.name not in self._confounded:
                 row = model.inputs - free + k
-                self._slope_traits(own, parameter, scale, axis)
+                self._slope_traits(own, parameter.name, scale, axis)
                 variance[:, row] = variance[:, row + free] = own[motion.SLOPE] ** 2
                 variance[:, row + 2 * free] = PRIOR.frequency_doubt**2
         jumps = np.zeros((count, 2))
@@ -138,10 +138,8 @@ class Members:
             jump, unit = (PRIOR.jump_of_log, 1.0) if parameter.log else (PRIOR.jump, scale)
             own[motion.JUMP] = unit * jump.at(axis(f"jump {name}"))
 
-    def _slope_traits(
-        self, own: np.ndarray, parameter: Parameter, scale: float, axis: Axis
-    ) -> None:
-        name, interval = parameter.name, self._interval
+    def _slope_traits(self, own: np.ndarray, name: str, scale: float, axis: Axis) -> None:
+        interval = self._interval
         own[motion.SLOPE] = slope = PRIOR.slope.at(axis(f"slope {name}")) * scale / interval
         bends = PRIOR.slope_drift.at(axis(f"slope drift {name}"))
         own[motion.SLOPE_DRIFT] = slope * bends / interval**0.5
@@ -149,9 +147,6 @@ class Members:
         own[motion.DAMPING] = PRIOR.damping.at(axis(f"damping {name}")) / interval
         period = PRIOR.period.at(axis(f"period {name}"))
         own[motion.FREQUENCY] = 2 * math.pi / np.where(period > 0, period, np.inf) / interval
-        by_slope, by_scale = PRIOR.least_seasonal_drift
-        least = (period > 0) * (by_slope * slope * interval + by_scale * scale) / self._kick
-        own[motion.DRIFT] = np.maximum(own[motion.DRIFT], least).clip(*limits_of(parameter.drift))
         if self.hypotheses > 1:
             own[motion.SLOPE_JUMP] = (axis(f"kink {name}") < PRIOR.kink) * slope
 

@@ -34,8 +34,6 @@ class _Prior(NamedTuple):
     kink: float = 0.4
     damping: Trait = Trait(0.1, 0.02, 0.5)
     period: Trait = Trait(0.5, 12, 200)
-    # Seasons are no exact sinusoids, so with a period comes a least drift: by slope, and by scale.
-    least_seasonal_drift: tuple[float, float] = 0.5, 0.03
     jump: Trait = Trait(0.0, 0.05, 12)
     jump_of_log: Trait = Trait(0.0, 0.03, 1)
     jump_rate: Trait = Trait(0.0, 1e-3, 0.05)
