@@ -9,6 +9,7 @@ from pftvp.checks.constants import constants_of
 from pftvp.dynamics.schedule import Schedule
 from pftvp.methods.base import STATISTICS, Draws, Track
 from pftvp.numerics.summaries import summarise_draws
+from pftvp.numerics.weights import draw_evenly
 from pftvp.problem import Problem
 
 
@@ -22,11 +23,8 @@ def constants_table(problem: Problem, track: Track, quantiles: bool) -> pd.DataF
 def samples_table(
     draws: Draws, schedule: Schedule, count: int, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """Systematic resampling, which repeats a path as rarely as its weight allows."""
-    edges = np.cumsum(draws.weights * np.isfinite(draws.values).all(axis=(0, 1)))
-    chosen = rng.permutation(
-        np.searchsorted(edges, (np.arange(count) + rng.random()) / count * edges[-1])
-    )
+    weights = draws.weights * np.isfinite(draws.values).all(axis=(0, 1))
+    chosen = rng.permutation(draw_evenly(weights, count, rng))
     rows, variables, _ = draws.values.shape
     return pd.DataFrame(
         {

@@ -105,3 +105,9 @@ def _weigh(
     if squares == 0:
         return -math.inf, 0.0
     return peak + math.log(cumulative[-1] / len(log)), cumulative[-1] ** 2 / squares
+
+
+def draw_evenly(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Systematic resampling, which repeats an index as rarely as its weight allows."""
+    edges = np.cumsum(weights)
+    return np.searchsorted(edges, (np.arange(count) + rng.random()) / count * edges[-1])

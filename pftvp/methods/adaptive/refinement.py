@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from pftvp.numerics.weights import draw_evenly
+
 # A child stays this near its parent, except along about _AFRESH axes, where it is drawn anew.
 _REACH = 0.1
 _AFRESH = 3
@@ -15,12 +17,6 @@ def tempered(log_weights: np.ndarray, spread: float) -> np.ndarray:
     weights /= weights.sum(axis=1, keepdims=True)
     enough = np.square(weights).sum(axis=1) <= 1 / spread
     return weights[enough.argmax() if enough.any() else -1]
-
-
-def draw_evenly(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Systematic resampling."""
-    edges = np.cumsum(weights)
-    return np.searchsorted(edges, (np.arange(count) + rng.random()) / count * edges[-1])
 
 
 def survivors(log_weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -16,11 +16,11 @@ from pftvp.methods.adaptive.posterior.exact import exact_summary, is_exact
 from pftvp.methods.adaptive.posterior.laplace import numbers_per_lane, work_per_lane
 from pftvp.methods.adaptive.posterior.layout import Setting
 from pftvp.methods.adaptive.posterior.start import draw_members, draw_states, start_chains
-from pftvp.methods.adaptive.refinement import draw_evenly
 from pftvp.methods.adaptive.reporting import LearnedLevels
 from pftvp.methods.base import Check, Draws, Task, Track
 from pftvp.numerics.compiler.jit import LANES
 from pftvp.numerics.compiler.packs import WIDTH
+from pftvp.numerics.weights import draw_evenly
 
 DRAWS = 16 * LANES
 _COMFORTABLE_NUMBERS = 2**27

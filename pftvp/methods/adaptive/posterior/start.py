@@ -9,9 +9,9 @@ from pftvp.methods.adaptive.posterior.arrays import SCORES
 from pftvp.methods.adaptive.posterior.chains import Chains
 from pftvp.methods.adaptive.posterior.laplace import Laplace, Outlook
 from pftvp.methods.adaptive.posterior.layout import Setting
-from pftvp.methods.adaptive.refinement import draw_evenly
 from pftvp.methods.base import Task
 from pftvp.numerics.compiler.packs import WIDTH, by_member
+from pftvp.numerics.weights import draw_evenly
 
 _FIRST_STEPS = 30
 
