@@ -1,7 +1,8 @@
 """Errors and warnings. A message names the place, the cause and a remedy."""
 
+import re
 from collections.abc import Iterable
-from difflib import get_close_matches
+from difflib import SequenceMatcher, get_close_matches
 from pathlib import Path
 
 
@@ -56,5 +57,23 @@ def suggest(word: object, options: Iterable[str]) -> str:
     if nearest:
         return f"Did you mean {by_lower[nearest[0]]!r}?"
     names = list(by_lower.values())
-    more = ", …" if len(names) > 20 else "."
-    return f"Choose from: {', '.join(names[:20])}{more}" if names else ""
+    return f"Choose from: {_listed(names)}" if names else ""
+
+
+def suggest_name(word: str, names: Iterable[str]) -> str:
+    """The same for a name in a model, where `k2` for `k1` is another model and no slip."""
+    names = list(names)
+    alike = [
+        name
+        for name in names
+        if name.lower() == word.lower()
+        or (
+            SequenceMatcher(None, name, word).ratio() >= 0.8
+            and re.findall(r"\d+", name) == re.findall(r"\d+", word)
+        )
+    ]
+    return suggest(word, alike) if alike else f"Define it, or use one of {_listed(names)}"
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:20]) + (", …" if len(names) > 20 else ".")

@@ -10,13 +10,17 @@ from pftvp.problem import Problem
 def constants_of(problem: Problem, track: Track, quantiles: bool = True) -> Summary:
     """With a single time. From the posterior's draws if there are any, else from the last row."""
     unknown = [p.name for p in problem.parameters if p.is_constant and not p.prior.is_known]
+    unknown = [name for name in unknown if name not in problem.hidden]
+    outputs = problem.constant_outputs
     if (draws := track.draws) and draws.first_row == 0 and not draws.is_illustration:
         own = {
             name: draws.values[0, draws.variables.index(name)] for name in unknown
         } | draws.levels
         values = np.reshape(list(own.values()), (1, len(own), len(draws.weights)))
-        return Summary(tuple(own), summarise_draws(values, draws.weights, quantiles))
+        smoothed = track.estimates["smoothed"]
+        of_outputs = smoothed.values[-1:, [smoothed.variables.index(name) for name in outputs]]
+        described = np.hstack([summarise_draws(values, draws.weights, quantiles), of_outputs])
+        return Summary((*own, *outputs), described)
     last = track.estimates.get("filtered") or next(iter(track.estimates.values()))
-    varying = {variable.name for variable in problem.variables} - set(unknown)
-    places = [k for k, name in enumerate(last.variables) if name not in varying]
-    return Summary(tuple(last.variables[k] for k in places), last.values[-1:, places])
+    named = {variable.name for variable in problem.variables} | problem.outputs.keys()
+    return Summary(last.variables, last.values[-1:]).without(named - {*unknown, *outputs})

@@ -26,6 +26,7 @@ def find_doubts(
     """`stated` is the problem before we chose ranges for it."""
     remedies = Remedies(task.problem, method.learns)
     doubts = [*explain_checks(task, track), *track.doubts, *_about_data(task), *_about_pulses(task)]
+    doubts += _about_outputs(task, track)
     doubts += _about_particles(task, track, remedies)
     if track.predicted is not None:
         for k, observation in enumerate(task.problem.observations):
@@ -49,7 +50,7 @@ def _about_data(task: Task) -> Iterator[str]:
     for observation, read in zip(task.problem.observations, is_read, strict=True):
         if not read:
             whole = stretch(schedule, 0, schedule.data_rows - 1)
-            yield f"The column {observation.column!r} is empty {whole}, so it tells us nothing."
+            yield f"The column {observation.series.key!r} is empty {whole}, so it tells us nothing."
     if names := ", ".join(confounded(task.problem, schedule.times[0], schedule.interval)):
         yield (
             f"The data cannot tell {names} apart {stretch(schedule, 0, schedule.data_rows - 1)}: "
@@ -61,6 +62,15 @@ def _about_data(task: Task) -> Iterator[str]:
         yield (
             f"The forecast after time {schedule.label(schedule.data_legs - 1)} holds {names} at "
             "the last value. To use planned values, add rows that have them and no observations."
+        )
+
+
+def _about_outputs(task: Task, track: Track) -> Iterator[str]:
+    reported = next(iter(track.estimates.values())).variables
+    if absent := [name for name in task.problem.outputs if name not in reported]:
+        yield (
+            f"This method does not report outputs, so there is no estimate of {', '.join(absent)}. "
+            "Each method that comes with pftvp does, such as adaptive."
         )
 
 

@@ -13,6 +13,7 @@ from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import DataError
 from pftvp.problem import Problem
 from pftvp.problem.graph import Node, symbol, symbols_in
+from pftvp.problem.schema import PREVIOUS
 from pftvp.problem.time_terms import with_switches_at
 
 
@@ -39,9 +40,10 @@ def refuse_impossible_readings(problem: Problem, schedule: Schedule, record: Rec
     if named := ", ".join(sorted(symbols_in(observation.mean) & set(held))):
         cause = f": nothing has moved {named} from its start at 0"
         remedy = "Give that start another `prior`, add a source to the rate"
-    source_row = record.rows[
-        (record.times == time) & (record.columns[observation.column] == reading)
-    ]
+    cells, is_then = record.columns[observation.series.key], record.times == time
+    source_row = np.append(
+        record.rows[is_then & (cells == reading)], record.rows[is_then & ~np.isnan(cells)]
+    )
     raise DataError(
         f"{record.source}, row {source_row[0]}, column {observation.column!r}: the model cannot "
         f"give {reading:g} at time {schedule.axis.label(time)}. Its mean there is {edge} whatever "
@@ -66,10 +68,13 @@ class _Reach:
         self._along: dict[str, Limits] = {"t": (schedule.start, schedule.end)}
         self._along[" middle"] = ((schedule.start + schedule.end) / 2,) * 2
         self._at_end: dict[str, Limits] = {"t": (schedule.end,) * 2}
-        for k, measured in enumerate(problem.inputs):
+        for k, name in enumerate(problem.given_symbols):
             first, slope, last = schedule.inputs[:, 3 * k : 3 * k + 3].T
-            self._along[measured.name] = tuple(np.sort([first, first + slope * self._lengths], 0))
-            self._at_end[measured.name] = last, last
+            self._along[name] = tuple(np.sort([first, first + slope * self._lengths], 0))
+            self._at_end[name] = last, last
+        for event in problem.events:
+            for name in () if event.span else dict(event.changes).keys() & self.still.keys():
+                self.still[name] &= np.cumsum(self._at_end[event.flow][0]) == 0
 
     def _limits(self, node: Node, along: bool) -> np.ndarray:
         """Shape (2, leg)."""
@@ -102,13 +107,18 @@ class _Reach:
         low, high = self._limits(observation.mean, along=bool(observation.span))
         if observation.span:
             gains = np.append(0, np.cumsum(high > 0))
-            opened = np.searchsorted(schedule.end, schedule.times[rows] - observation.span, "right")
-            low, high = -np.inf, np.where(gains[legs + 1] > gains[opened], np.inf, 0.0)
+            begins = schedule.times[rows] - observation.span
+            if observation.span == PREVIOUS:
+                begins = np.append(-np.inf, schedule.times[rows])[np.searchsorted(rows, rows)]
+            opened = np.searchsorted(schedule.end, begins, "right")
+            least_factor, most_factor = self._limits(observation.factor, along=False)[:, legs]
+            is_fed = (gains[legs + 1] > gains[opened]) & (most_factor > 0) | (least_factor < 0)
+            low, high = -np.inf, np.where(is_fed, np.inf, 0.0)
         else:
             low, high = low[legs], high[legs]
         readings = schedule.readings[places]
-        too_low = (high <= least) & (readings > least)
-        too_high = (low >= most) & (schedule.scaled[places] < most)
+        too_low = (high <= least) & (readings > least) & (schedule.sides[places] >= 0)
+        too_high = (low >= most) & (schedule.scaled[places] < most) & (schedule.sides[places] <= 0)
         if not (wrong := too_low | too_high).any():
             return None
         first = wrong.argmax()

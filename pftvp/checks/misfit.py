@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 from pftvp.checks.remedies import Remedies
+from pftvp.checks.weekdays import about_weekdays
 from pftvp.checks.wording import later, stretch, when
 from pftvp.dynamics.remedies import try_one_of
 from pftvp.dynamics.schedule import Schedule
@@ -40,7 +41,9 @@ class Misfit:
         # Repeated readings go in order of value, so this is the largest of each row.
         last = schedule.index[schedule.row_legs[self.rows], k, 2] - 1
         self.readings, shapes = schedule.readings[last], schedule.shapes[last]
+        self.readings = np.where(schedule.sides[last] < 0, 0.0, self.readings)
         mean, variance, sd = predicted[self.rows].T
+        sd = sd * schedule.scales[last]
         with np.errstate(all="ignore"):
             self.expected, spread = law.forecast(mean, variance, sd, shapes)
             noise = law.forecast(mean, 0 * variance, sd, shapes)[1]
@@ -51,9 +54,19 @@ class Misfit:
 
     def doubts(self, explained: np.ndarray) -> Iterator[str]:
         """`explained` marks, among all rows, those at which a surprise is no outlier."""
+        weekly = about_weekdays(
+            self.observation,
+            self.remedies.problem,
+            self.schedule,
+            self.rows,
+            self.scores,
+            self.readings,
+        )
+        if weekly:
+            yield weekly
         if len(self.rows):
             yield from self._about_surprises(explained[self.rows])
-        if self.is_graded.sum() >= _FEWEST_SCORES:
+        if self.is_graded.sum() >= _FEWEST_SCORES and not weekly:
             yield from self._about_the_whole()
 
     def _about_surprises(self, explained: np.ndarray) -> Iterator[str]:

@@ -61,6 +61,8 @@ class Remedies:
     def _changed_sd(self, observation: Observation, way: str, opposite: str) -> list[str]:
         if not isinstance(observation.sd, float):
             return []
+        if observation.own_sd:
+            return [f"a {way} `sd` in its {'formula' if observation.sd_formula else 'column'}"]
         same = f" (a {opposite} `dispersion`)" if "dispersion" in observation.law.keys else ""
         return [f"a {way} {self._key('sd')}{same}"]
 

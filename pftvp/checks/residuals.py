@@ -9,19 +9,47 @@ from pftvp.problem import Problem
 def standardised_residuals(
     problem: Problem, schedule: Schedule, predicted: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """One for each observation and time. Repeated readings count as their mean."""
-    residuals = {}
+    """One for each observation and time. Repeated readings count as their weighted mean."""
+    residuals, count = {}, schedule.data_rows
     for k, observation in enumerate(problem.observations):
         rows, places = schedule.places_of(k)
+        if is_censored := schedule.sides[places].any():
+            # A limit is scored only where its row has no plain reading, and then alone.
+            is_plain = schedule.sides[places] == 0
+            is_first = np.diff(rows, prepend=-1) > 0
+            kept = is_plain | (is_first & (np.bincount(rows, is_plain, count)[rows] == 0))
+            rows, places = rows[kept], places[kept]
         scaled, shapes = schedule.scaled[places], schedule.shapes[places]
+        precisions = schedule.scales[places] ** -2
         # A share of many trials weighs more than one of few.
-        weights = np.ones(len(rows)) if observation.law.reads_the_mean else shapes
-        repeats = np.bincount(rows, minlength=schedule.data_rows)
+        weights = precisions if observation.law.reads_the_mean else shapes
+        repeats = np.bincount(rows, minlength=count)
         with np.errstate(all="ignore"):
-            sums = [np.bincount(rows, a, len(repeats)) for a in (weights * scaled, weights, shapes)]
+            sums = [
+                np.bincount(rows, a, count) for a in (weights * scaled, weights, shapes, precisions)
+            ]
             mean, variance, sd = predicted[:, k].T
             scores = observation.law.residual(
-                sums[0] / sums[1], repeats, mean, variance, sd, sums[2] / repeats
+                sums[0] / sums[1],
+                repeats,
+                mean,
+                variance,
+                sd * np.sqrt(repeats / sums[3]),
+                sums[2] / repeats,
             )
+        if is_censored:
+            scores = _beyond(scores, np.bincount(rows, schedule.sides[places], count), k)
         residuals[observation.name] = np.where(repeats > 0, scores, np.nan)
     return residuals
+
+
+def _beyond(scores: np.ndarray, sides: np.ndarray, stream: int) -> np.ndarray:
+    """A limit's score is drawn from the normal tail beyond it, the same in every fit.
+
+    See Dunn and Smyth, "Randomized quantile residuals", 1996.
+    """
+    from scipy.special import log_ndtr, ndtri_exp
+
+    shares = np.random.default_rng([stream, 0xCE45]).random(len(scores))
+    drawn = -sides * ndtri_exp(np.log1p(-shares) + log_ndtr(-sides * scores))
+    return np.where(sides, drawn, scores)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pftvp.checks.constants import constants_of
-from pftvp.checks.wording import stretch
+from pftvp.checks.wording import stretch, when
 from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.errors import FitError
 from pftvp.methods.base import Check, Summary, Task, Track
@@ -24,6 +24,17 @@ def drop_broken_estimates(task: Task, track: Track) -> None:
         if summary.values.shape != (len(times), len(summary.variables), 7):
             raise FitError(f"the method's {kind} estimates do not have one row for each time.")
         broken = ~np.isfinite(summary.values[:, :, : 7 if task.quantiles else 2])
+        for column, name in enumerate(summary.variables if task.problem.outputs else ()):
+            if name in task.problem.outputs and len(
+                rows := np.flatnonzero(broken[:, column].any(axis=1))
+            ):
+                broken[:, column] = False
+                track.doubts.append(
+                    f"The {kind} output {name} is undefined for many draws at "
+                    f"{when(schedule, rows + schedule.data_rows * (kind == 'forecast'))}, so its "
+                    "cells there are empty. Look for a division by 0, or a log or root of a "
+                    "negative number."
+                )
         if broken.any():
             row, column, _ = np.argwhere(broken)[0]
             time, name = schedule.axis.label(times[row]), summary.variables[column]
@@ -145,9 +156,9 @@ def _of(summary: Summary, name: str) -> np.ndarray:
 def _gaps_at_last_row(task: Task, track: Track) -> dict[str, float]:
     """Between the medians, in units of the wider band's sd on the side that faces the other."""
     filtered, smoothed = track.estimates["filtered"], track.estimates["smoothed"]
-    gaps = {}
+    gaps, hidden = {}, task.problem.hidden
     for name in (v.name for v in task.problem.parameters or task.problem.states):
-        if name in filtered.variables and name in smoothed.variables:
+        if name in filtered.variables and name in smoothed.variables and name not in hidden:
             low, high = sorted(
                 (_of(s, name)[-1] for s in (filtered, smoothed)), key=lambda q: q[_Q50]
             )

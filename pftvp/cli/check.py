@@ -30,7 +30,7 @@ def check(
         from pftvp.data.read import read_record
         from pftvp.dynamics.schedule import make_schedule
 
-        record = read_record(data, loaded.columns, loaded.time, loaded.data)
+        record = read_record(data, loaded.series, loaded.time, loaded.data)
         # First, since how the data was read often explains why it does not suit the problem.
         _describe_record(record)
         for doubt in record.doubts:

@@ -14,21 +14,22 @@ from pftvp.data.times.choice import find_time_columns, read_times
 from pftvp.data.times.order import review_order
 from pftvp.data.times.reading import TimeReading
 from pftvp.errors import DataError
-from pftvp.problem.options import DataOptions, TimeOptions
+from pftvp.problem.options import DataOptions, Series, TimeOptions
 
 _REMEDY = "Rename the column, or name it with `column:` in the problem file."
 
 
 def read_record(
     source: DataSource,
-    columns: Sequence[str],
+    columns: Sequence[str | Series],
     time: TimeOptions,
     options: DataOptions,
     axis: TimeAxis | None = None,
 ) -> Record:
     """The named columns in order of time. Given an `axis`, dates are counted on it."""
-    table = open_table(source, [*columns, *(time.columns or ["time"])], options)
-    indices = _find_columns(table, columns)
+    names = list(dict.fromkeys(c if isinstance(c, str) else c.column for c in columns))
+    table = open_table(source, [*names, *(time.columns or ["time"])], options)
+    indices = _find_columns(table, names)
     measured = list(indices.values())
     time_columns = find_time_columns(table, time, measured)
     table = data_rows(table, time_columns[0], measured)

@@ -18,6 +18,9 @@ SECONDS_PER_UNIT = {
 }
 
 
+SIDES = {"<": -2, "≤": -1, "≥": 1, ">": 2}
+
+
 @dataclass(frozen=True)
 class TimeAxis:
     """How the model's t maps to the user's times: as it is, or as units since a date.
@@ -31,6 +34,11 @@ class TimeAxis:
     dayfirst: bool | None = field(default=None, compare=False)
     joined: bool | None = field(default=None, compare=False)
     latest: float | None = field(default=None, compare=False)
+
+    @property
+    def first_day(self) -> datetime | None:
+        """The date at t = 0, if t counts days."""
+        return datetime.fromisoformat(self.origin) if self.origin and self.unit == "day" else None
 
     def to_time(self, t: ArrayLike) -> np.ndarray:
         """Floats, or for dates timestamps on the clock of the origin's UTC offset."""
@@ -56,6 +64,8 @@ class TimeAxis:
 class Record:
     """A table in order of time. `rows` are the source's own row numbers; NaN is a missing cell.
 
+    `columns` go by the key of their series. `sides` has, for each that holds limits, the side of
+    the number on which each cell's value lies: a value of `SIDES`, or 0 if it is that number.
     `notes` say how it was read. `doubts` may mean a misread, and become warnings.
     """
 
@@ -67,3 +77,4 @@ class Record:
     source: str
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    sides: dict[str, np.ndarray] = field(default_factory=dict)

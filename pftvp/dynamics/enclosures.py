@@ -116,4 +116,5 @@ _RULES: dict[str, Callable[..., Limits]] = {
     "cos": _wave,
     "tan": _tangent,
     "where": _choice,
+    "interp": lambda f, x, table: table[0].limits(*x),
 }

@@ -3,16 +3,14 @@
 import numpy as np
 from numba import prange
 
-from pftvp.families.calling import add_log_density
+from pftvp.families.calling import ROUTINE, SCALE, SCALED, SHAPE, VALUE, add_log_density
 from pftvp.numerics.compiler.blocks import END, START, call, copy, load_row, store_row
 from pftvp.numerics.compiler.intrinsics import where
 from pftvp.numerics.compiler.jit import CHUNK, LANES, Threaded, chunk_of, kernel, loop
-from pftvp.numerics.elementary import log
+from pftvp.numerics.elementary import exp, log
 
-# Columns of `kinds`, which has a row for each observation.
-ON_LOG_SCALE, SD = range(2)
-# Rows of `readings`.
-VALUE, SHAPE, SCALED = range(3)
+# Columns of `kinds`, which has a row for each observation. SD_ROW is 0 without a formula.
+ON_LOG_SCALE, SD, SD_ROW = range(3)
 # What is reported of each observation's expected value: its weighted mean and variance, and the
 # mean square of its change since the particles last stored it.
 MEAN, VARIANCE, CHANGE = range(3)
@@ -78,7 +76,7 @@ def _tally(
 @loop
 def _score_chunk(
     values: np.ndarray, weights: np.ndarray, chunk: int, stored_row: int, direct: np.ndarray,
-    kinds: np.ndarray, index: np.ndarray, readings: np.ndarray, densities: np.ndarray,
+    kinds: np.ndarray, index: np.ndarray, readings: np.ndarray,
     expected: np.ndarray, sums: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     lanes = chunk_of(chunk)
@@ -93,15 +91,20 @@ def _score_chunk(
             elif kinds[k, ON_LOG_SCALE]:
                 _take_logarithms(means)
             stored = values[stored_row + k][lanes]
-            _tally(means, weights[lanes], readings[SCALED, first], stored, sums[k])
+            _tally(means, weights[lanes], readings[first, SCALED], stored, sums[k])
             for j in range(first, last):
-                value, shape = readings[VALUE, j], readings[SHAPE, j]
-                add_log_density(densities[k], value, shape, kinds[k, SD], means, scores)
+                routine, value, shape = readings[j, ROUTINE], readings[j, VALUE], readings[j, SHAPE]
+                sd, row = kinds[k, SD] * readings[j, SCALE], int(kinds[k, SD_ROW])
+                # With a formula each particle has an sd of its own.
+                width = 1 if row else len(scores)
+                for i in range(0, len(scores), width):
+                    sd, own = exp(expected[row, i]) if row else sd, slice(i, i + width)
+                    add_log_density(routine, value, shape, sd, means[own], scores[own])
 
 
 @loop
 def _pool(
-    sums: np.ndarray, size: int, index: np.ndarray, centres: np.ndarray, report: np.ndarray
+    sums: np.ndarray, size: int, index: np.ndarray, readings: np.ndarray, report: np.ndarray
 ) -> None:
     for k in range(len(index)):
         if index[k, 2] > index[k, 1]:
@@ -109,7 +112,7 @@ def _pool(
             for chunk in range(len(sums)):
                 total, first = total + sums[chunk, k, 0], first + sums[chunk, k, 1]
                 second, change = second + sums[chunk, k, 2], change + sums[chunk, k, 3]
-            report[k, MEAN] = centres[index[k, 1]] + first / total
+            report[k, MEAN] = readings[index[k, 1], SCALED] + first / total
             report[k, VARIANCE] = max(second / total - (first / total) ** 2, 0.0)
             report[k, CHANGE] = change / size
 
@@ -118,7 +121,7 @@ def _pool(
 def log_likelihood(
     inputs: int, stored_row: int, direct: np.ndarray, used: np.ndarray, routine: np.ndarray,
     legs: np.ndarray, kinds: np.ndarray, index: np.ndarray, readings: np.ndarray,
-    densities: np.ndarray, work: np.ndarray, expected: np.ndarray, sums: np.ndarray,
+    work: np.ndarray, expected: np.ndarray, sums: np.ndarray,
     values: np.ndarray, weights: np.ndarray, leg: int, reports: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     """Each particle's log-likelihood of the leg's readings, into `out`.
@@ -137,6 +140,6 @@ def log_likelihood(
                 )  # fmt: skip
             _score_chunk(
                 values, weights, chunk, stored_row, direct, kinds, index[leg], readings,
-                densities, expected[k], sums[chunk], out,
+                expected[k], sums[chunk], out,
             )  # fmt: skip
-    _pool(sums, len(out), index[leg], readings[SCALED], reports[leg])
+    _pool(sums, len(out), index[leg], readings, reports[leg])

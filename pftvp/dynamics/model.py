@@ -10,7 +10,7 @@ from pftvp.dynamics import likelihood
 from pftvp.dynamics.resets import Resets
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
-from pftvp.families.calling import addresses
+from pftvp.families.calling import address
 from pftvp.numerics.compiler import blocks
 from pftvp.numerics.compiler.jit import LANES
 from pftvp.numerics.solvers.advance import advance, workspace_size
@@ -44,12 +44,16 @@ class Model:
         )
         self.resets = Resets(problem, schedule)
         self.laws = [observation.law for observation in problem.observations]
-        self.kinds = np.array(
-            [
-                (law.on_log_scale, o.sd if isinstance(o.sd, float) else np.nan)
-                for law, o in zip(self.laws, problem.observations, strict=True)
-            ]
-        )
+        # A row for each observation, and then for the logarithm of each sd that is a formula.
+        sd_rows, self.index = problem.sd_rows, schedule.index
+        kinds = [
+            (o.law.on_log_scale, o.sd if isinstance(o.sd, float) else np.nan, sd_rows.get(k, 0))
+            for k, o in enumerate(problem.observations)
+        ]
+        self.kinds = np.array(kinds + [(0, np.nan, 0)] * len(sd_rows), float)
+        if sd_rows:
+            self.index = np.pad(self.index, ((0, 0), (0, len(sd_rows)), (0, 0)))
+            self.index[:, -len(sd_rows) :, 0] = range(equations.channels)[-len(sd_rows) :]
         bounded = [(k, *s.bounds) for k, s in enumerate(problem.states) if _is_bounded(s.bounds)]
         self._bounds = np.array(bounded, dtype=float).reshape(-1, 3)
         room = workspace_size(self.size, self.inputs, depth) + equations.channels * LANES
@@ -66,7 +70,7 @@ class Model:
         if self.size and scheme.implicit:
             newton = equations.newton
         return (
-            self.size, self.inputs, rates, newton,
+            self.size, self.inputs, rates, newton, equations.events,
             scheme.as_array(unrolled=whole_step is not None), self._bounds, self.legs, self.work,
         )  # fmt: skip
 
@@ -83,13 +87,20 @@ class Model:
             return direct, equations.observed_rows, blocks.UNUSED_ROUTINE
         return direct[:0], equations.observed_rows, equations.observe
 
-    @cached_property
-    def densities(self) -> np.ndarray:
-        return addresses(self.laws, "density")
+    def readings(self, parts: str | list[str]) -> np.ndarray:
+        """A line for each reading, with the columns that `families.calling` names.
 
-    @cached_property
-    def updates(self) -> np.ndarray:
-        return addresses(self.laws, "update")
+        `parts` says which routine of its family it is to have, for all observations or for each.
+        """
+        schedule, sides = self.schedule, self.schedule.sides
+        routines = np.zeros(len(sides))
+        for k, law in enumerate(self.laws):
+            places, part = schedule.places_of(k)[1], parts if isinstance(parts, str) else parts[k]
+            for side in set(sides[places].tolist()) if sides.any() else [0]:
+                routines[places[sides[places] == side]] = address(law, part, int(side))
+        return np.column_stack(
+            [schedule.readings, schedule.shapes, schedule.scaled, schedule.scales, sides, routines]
+        )
 
     @cached_property
     def forms(self) -> np.ndarray:
@@ -104,12 +115,15 @@ class Model:
         return self._advance(values, log_weights, leg)
 
     def expect(self, values: np.ndarray, leg: int, out: np.ndarray | None = None) -> np.ndarray:
-        """What each particle expects of each observation, on the scale of its family."""
+        """What each particle expects of each observation, on the scale of its family.
+
+        The logarithm of each sd that is a formula follows, in the row that `Problem.sd_rows` gives.
+        """
         if out is None:
             out = np.empty((len(self.kinds), values.shape[1]))
         likelihood.expect(
             values, self.inputs, *self.observer, self.legs[leg], self.kinds,
-            self.schedule.index[leg], self.work[0], out,
+            self.index[leg], self.work[0], out,
         )  # fmt: skip
         return out
 

@@ -1,7 +1,7 @@
 """Which states can never be negative, shown by interval arithmetic on their rates.
 
 Such a state starts at zero or above, and its rate is not negative when it is zero and the others
-are not negative (Nagumo's condition).
+are not negative (Nagumo's condition). No event takes it below zero.
 """
 
 import math
@@ -46,22 +46,31 @@ def ceilings(problem: Problem) -> dict[str, float]:
         s.name: s.prior.first if s.prior.is_known else s.prior.second
         for s in problem.states
         if s.noise == 0
-        and (s.prior.is_known or s.prior.kind == "uniform")
+        and (s.prior.is_known or s.prior.is_flat)
+        and not changes_at_once(problem, s.name)
         and _limits(s.rate, ranges)[1] <= 0
     }
 
 
 def _ranges(problem: Problem, names: set[str]) -> dict[str, Limits]:
-    return {
+    """Of these states, and of the events' symbols."""
+    ranges: dict[str, Limits] = {
         s.name: (max(s.bounds.low, 0), s.bounds.high) for s in problem.states if s.name in names
     }
+    for event in problem.events:
+        ranges[event.flow] = 0, math.inf
+        ranges[event.cell] = -math.inf if event.has_negative_cells else 0, math.inf
+    return ranges
+
+
+def changes_at_once(problem: Problem, state: str) -> list[Node]:
+    """The state's value after each event that sets it or adds to it at once."""
+    return [n for e in problem.events for name, n in e.changes if name == state and not e.span]
 
 
 def _may_stay(state: State) -> bool:
     prior = state.prior
-    starts = prior.kind == "lognormal" or (
-        prior.first >= 0 and (prior.kind == "uniform" or prior.is_known)
-    )
+    starts = prior.kind == "lognormal" or (prior.first >= 0 and (prior.is_flat or prior.is_known))
     return state.bounds.low >= 0 or (starts and state.noise == 0)
 
 
@@ -73,7 +82,9 @@ def _invariant(problem: Problem, given: set[str], parameters: Mapping[str, Limit
         leaving = {
             state.name
             for state in problem.states
-            if state.name in kept - given and _least(state.rate, known | {state.name: (0, 0)}) < 0
+            if state.name in kept - given
+            if _least(state.rate, known | {state.name: (0, 0)}) < 0
+            or any(_least(after, known) < 0 for after in changes_at_once(problem, state.name))
         }
         if not leaving:
             return kept

@@ -1,4 +1,4 @@
-"""The true paths of a scenario that differ by seed, solved side by side by SciPy.
+"""The true paths of a scenario that differ by seed or have events, solved side by side by SciPy.
 
 Time is cut at every leg's end, every switch in t and every corner of a random course, so that the
 ODE is smooth on each piece. Noise and walks step at the legs' ends, as the methods assume.
@@ -7,6 +7,7 @@ Arrays of values end in an axis with a lane for each seed.
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -25,9 +26,9 @@ from pftvp.dynamics.true_path import (
 )
 from pftvp.errors import ProblemError
 from pftvp.problem import Problem
-from pftvp.problem.definition import Parameter
+from pftvp.problem.definition import Parameter, Truth
 from pftvp.problem.graph import clipped, evaluator, substitute, symbol
-from pftvp.problem.schema import Level, RandomCourse, Range
+from pftvp.problem.schema import PREVIOUS, Level, RandomCourse, Range
 
 MAX_CORNERS = 200_000
 _TOLERANCE = 1e-9
@@ -36,13 +37,31 @@ _EXPLICIT_STEPS, _MOST_STEPS = 60, 2000
 _STREAM = 0x7A07
 
 
+def true_columns(problem: Problem) -> dict[str, np.ndarray]:
+    """The doses, sds and trials that a scenario's table holds."""
+    truth, columns = truth_of(problem), {}
+    for name, node in truth.columns.items():
+        columns[name] = evaluator([node])({"t": truth.times})[0] + np.zeros(len(truth.times))
+        if not np.isfinite(columns[name]).all():
+            raise ProblemError(f"{problem.source}: truth.columns.{name}: it is not always finite.")
+    return columns
+
+
+def in_gaps(truth: Truth) -> np.ndarray:
+    inside = [(gap.low <= truth.times) & (truth.times <= gap.high) for gap in truth.gaps]
+    return np.any([np.zeros(len(truth.times), bool), *inside], axis=0)
+
+
 def true_schedule(problem: Problem, forecast: float | None = None) -> Schedule:
     """The legs on which a method will meet the scenario's data."""
-    truth = truth_of(problem)
-    columns = dict.fromkeys(problem.columns, np.ones(len(truth.times)))
+    truth, given = truth_of(problem), true_columns(problem)
+    columns = {s.key: given.get(s.column, np.ones(len(truth.times))) for s in problem.series}
+    for o in problem.observations:
+        if o.span == PREVIOUS:
+            columns[o.series.key] = np.where(in_gaps(truth), np.nan, 1.0)
     rows = np.arange(len(truth.times))
     record = Record(truth.times, columns, rows, truth.start, TimeAxis(), problem.source)
-    return make_schedule(problem, record, forecast)
+    return make_schedule(replace(problem, events=truth.events), record, forecast)
 
 
 def draw_level(level: Level, rng: np.random.Generator) -> float:
@@ -107,7 +126,21 @@ class _Paths:
         self._rates = substitute(rates_and_flows(problem), known)
         self._evaluate = evaluator(self._rates)
         self._variables = [known.get(v.name, symbol(v.name)) for v in problem.variables]
-        self._means = substitute(truth.means, known)
+        # For a total, what multiplies it takes the place of its mean.
+        by_row = zip(problem.observations, truth.means, truth.factors, strict=True)
+        self._means = substitute([factor if o.span else mean for o, mean, factor in by_row], known)
+        self._extras = substitute([*truth.sd_formulas.values(), *truth.outputs.values()], known)
+        self._changes = [
+            (
+                event.flow,
+                dict(event.changes),
+                evaluator(substitute(dict(event.changes).values(), known)),
+            )
+            for event in truth.events
+            if not event.span
+        ]
+        # The cells and flows of the events, on the present leg.
+        self._given: dict[str, float] = {}
         self._stiff = False
         # The states, and the parameters that are drawn from their own prior.
         self.values: dict[str, np.ndarray] = {}
@@ -138,17 +171,26 @@ class _Paths:
         totals = np.zeros(
             (len(schedule.end) + 1, len(self._rates) - len(problem.states), self.lanes)
         )
-        report, rows = evaluator([*self._variables, *self._means, *truth.inputs.values()]), []
+        reported = [*self._variables, *self._means, *truth.inputs.values(), *self._extras]
+        report, rows, of_events = (
+            evaluator(reported),
+            [],
+            problem.given_symbols[len(problem.inputs) :],
+        )
         for leg, row in enumerate(schedule.rows):
             begin, end, slack = schedule.start[leg], schedule.end[leg], 1e-9 * schedule.interval
             inside = corners[slice(*np.searchsorted(corners, [begin + slack, end - slack]))]
             totals[leg + 1] = totals[leg]
+            self._given = dict(
+                zip(of_events, schedule.inputs[leg, 3 * len(problem.inputs) :: 3], strict=True)
+            )
+            self._apply_events(end)
             for piece in pairwise([begin, *inside, end] if self._rates and end > begin else []):
                 totals[leg + 1] += self._advance(*piece)
             self._kick(leg)
             if row >= 0:
                 rows.append([np.broadcast_to(x, self.lanes) for x in report(self._symbols(end))])
-                if not np.isfinite(rows[-1]).all():
+                if not np.isfinite(rows[-1][: len(reported) - len(truth.outputs)]).all():
                     raise unsolvable(problem, end)
         return self._by_seed(np.array(rows), totals)
 
@@ -159,11 +201,15 @@ class _Paths:
         variables = {v.name: next(series) for v in problem.variables}
         means = {o.name: next(series) for o in problem.observations}
         inputs = {name: next(series) for name in truth.inputs}
+        sds = {name: next(series) for name in truth.sd_formulas}
+        variables |= {name: next(series) for name in truth.outputs}
+        times = schedule.times
+        closings = np.append(truth.times[~in_gaps(truth)], times[schedule.data_rows :])
+        previous = np.append(truth.start, closings)[np.searchsorted(closings, times)]
         for k, (name, span) in enumerate((o.name, o.span) for o in problem.observations if o.span):
-            opened = np.searchsorted(
-                edges, schedule.times - span - 1e-6 * min(span, schedule.interval)
-            )
-            means[name] = totals[schedule.row_legs + 1, k] - totals[opened, k]
+            begins = previous if span == PREVIOUS else times - span
+            opened = np.searchsorted(edges, begins - 1e-6 * min(span, schedule.interval))
+            means[name] = means[name] * (totals[schedule.row_legs + 1, k] - totals[opened, k])
         fixed = {name: jumps_of(node, truth) for name, node in truth.parameters.items()}
 
         def lane_of(table: Mapping[str, np.ndarray], lane: int) -> dict[str, np.ndarray]:
@@ -173,12 +219,24 @@ class _Paths:
             TruePath(
                 lane_of(variables, k), lane_of(means, k), lane_of(inputs, k),
                 fixed | {name: course.jumps(k) for name, course in self.courses.items()},
+                lane_of(sds, k),
             )
             for k in range(self.lanes)
         ]  # fmt: skip
 
     def _symbols(self, t: float) -> dict[str, np.ndarray | float]:
-        return {"t": t, **self.values, **{name: c.at(t) for name, c in self.courses.items()}}
+        courses = {name: course.at(t) for name, course in self.courses.items()}
+        return {"t": t, **self._given, **self.values, **courses}
+
+    def _apply_events(self, t: float) -> None:
+        for flow, changes, evaluate in self._changes:
+            if self._given[flow]:
+                after = dict(zip(changes, evaluate(self._symbols(t)), strict=True))
+                for state in self.problem.states:
+                    if state.name in after:
+                        self.values[state.name] = np.clip(
+                            after[state.name] + np.zeros(self.lanes), *state.bounds
+                        )
 
     def _kick(self, leg: int) -> None:
         for variable in self.problem.variables:

@@ -1,7 +1,4 @@
-"""What happens to the state at once, as a leg begins. Every method comes here for it.
-
-A running total starts again from zero where the span of its next reading begins.
-"""
+"""A running total starts again from zero as the leg begins at which its next span does."""
 
 import numpy as np
 

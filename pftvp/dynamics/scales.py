@@ -15,7 +15,13 @@ OPENING_READINGS = 20
 
 
 def with_ranges(problem: Problem, schedule: Schedule) -> Problem:
-    """The problem with a range for each `drift`, `noise` and `sd` that had none."""
+    """The problem with a range for each `drift`, `noise` and `sd` that had none.
+
+    Its events also learn whether their cells can be negative.
+    """
+    if negative := schedule.negative_events:
+        events = (replace(e, has_negative_cells=e.name in negative) for e in problem.events)
+        problem = replace(problem, events=tuple(events))
     missing = {
         kind: [name for name, level in problem.levels(kind).items() if level is None]
         for kind in ("drift", "noise", "sd")
@@ -80,7 +86,7 @@ def _scale_by_effect(problem: Problem, schedule: Schedule, column: int) -> float
     shows = np.zeros(len(trials), bool)
     for leg in range(min(schedule.data_legs, OPENING_READINGS)):
         model.advance(values, np.zeros(len(trials)), leg)
-        expected = model.expect(values, leg)
+        expected = model.expect(values, leg)[: len(spreads)]
         with np.errstate(invalid="ignore"):
             shows |= (np.abs(expected - expected[:, :1]) > 3 * spreads[:, None]).any(axis=0)
     return float(trials[shows.argmax()]) if shows.any() else 1.0
@@ -88,7 +94,9 @@ def _scale_by_effect(problem: Problem, schedule: Schedule, column: int) -> float
 
 def _opening(schedule: Schedule, observation: int) -> np.ndarray:
     """The first readings, or as many as it takes to see some changes."""
-    values = schedule.scaled[schedule.places_of(observation)[1]]
+    places = schedule.places_of(observation)[1]
+    measured = places[schedule.sides[places] == 0]
+    values = schedule.scaled[measured if len(measured) else places]
     changes = np.flatnonzero(np.diff(values))[:5]
     return values[: max(OPENING_READINGS, changes.max(initial=0) + 2)]
 

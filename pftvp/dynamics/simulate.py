@@ -1,18 +1,26 @@
 """Synthetic data: a scenario's true path, with noise."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pftvp.dynamics.random_path import draw_level, random_paths, true_schedule
-from pftvp.dynamics.true_path import Jump, TruePath, true_path, truth_of
+from pftvp.dynamics.random_path import (
+    draw_level,
+    in_gaps,
+    random_paths,
+    true_columns,
+    true_schedule,
+)
+from pftvp.dynamics.true_path import Jump, TruePath, goes_by_legs, true_path, truth_of
 from pftvp.errors import ProblemError, SettingsError
 from pftvp.problem import Problem, load_problem
 from pftvp.problem.definition import Observation
+from pftvp.problem.options import Series, Where
+from pftvp.problem.schema import PREVIOUS
 
 __all__ = ["Simulation", "TruePath", "simulate", "true_path"]
 
@@ -23,6 +31,8 @@ class Simulation:
     truth: pd.DataFrame
     sd: dict[str, float]
     jumps: dict[str, list[Jump]]
+    # By observation, at the truth's times, whatever the layout of `data`.
+    readings: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def true_paths(
@@ -32,6 +42,8 @@ def true_paths(
     truth = truth_of(problem)
     if truth.is_random:
         return random_paths(problem, seeds, forecast)
+    if goes_by_legs(problem):
+        return random_paths(problem, [0], forecast) * len(seeds)
     if forecast:
         longer = replace(truth, times=true_schedule(problem, forecast).times)
         problem = replace(problem, truth=longer)
@@ -51,19 +63,50 @@ def simulate(
     path = path or true_paths(problem, [seed])[0]
     # A stream apart from that of a filter which is given the same seed.
     rng = np.random.default_rng([seed, 0xDA7A])
-    columns = {problem.time.name: truth.times}
-    levels = {}
+    given = true_columns(problem)
+    readings, levels = {}, {}
     for observation in problem.observations:
-        mean = path.means[observation.name]
-        shape = _checked_shape(problem, observation, mean)
-        sd = levels[observation.name] = _true_sd(problem, observation, mean, rng)
+        name, mean = observation.name, path.means[observation.name]
+        shape = _checked_shape(problem, observation, mean, given)
+        sd: Any = _true_sd(problem, observation, mean, rng)
+        levels[name] = sd
+        if observation.own_sd and name not in truth.sd:
+            sd = (
+                given[observation.own_sd]
+                if isinstance(observation.own_sd, str)
+                else np.abs(path.sds[name])
+            )
         values = observation.law.draw(mean, sd * _wild_factors(problem, rng), shape, rng)
-        for gap in truth.gaps:
-            values[(gap.low <= truth.times) & (truth.times <= gap.high)] = np.nan
-        columns[observation.column] = values
-    columns |= {measured.column: path.inputs[measured.name] for measured in problem.inputs}
+        values[in_gaps(truth) | ((observation.span == PREVIOUS) & (truth.times == truth.start))] = (
+            np.nan
+        )
+        readings[name] = np.clip(values, *observation.limits)
+    cells = {o.series.key: _as_written(o, readings[o.name]) for o in problem.observations}
+    cells |= {measured.series.key: path.inputs[measured.name] for measured in problem.inputs}
+    data = _table(
+        problem, {s: cells[s.key] if s.key in cells else given[s.column] for s in problem.series}
+    )
     table = pd.DataFrame({"time": truth.times} | path.variables)
-    return Simulation(pd.DataFrame(columns), table, levels, path.jumps)
+    return Simulation(data, table, levels, path.jumps, readings)
+
+
+def _as_written(observation: Observation, values: np.ndarray) -> np.ndarray:
+    return np.nancumsum(values) + 0 * values if observation.is_cumulative else values
+
+
+def _table(problem: Problem, cells: Mapping[Series, np.ndarray]) -> pd.DataFrame:
+    """Each `where` has rows of its own, with the first of the values that it chooses."""
+    time, options = problem.time.name, problem.data
+    parts: dict[Where, dict[str, Any]] = {}
+    for series, values in cells.items():
+        labels: dict[str, Any] = {options.by: 1.0} if options.by else {}
+        labels |= {column: chosen[0] for column, chosen in (*options.where, *series.where)}
+        parts.setdefault(series.where, {time: truth_of(problem).times} | labels)[series.column] = (
+            values
+        )
+    if len(frames := [pd.DataFrame(part) for part in parts.values()]) == 1:
+        return frames[0]
+    return pd.concat(frames).sort_values(time, kind="stable", ignore_index=True)
 
 
 def _true_sd(
@@ -72,7 +115,7 @@ def _true_sd(
     truth = truth_of(problem)
     if observation.name in truth.sd:
         return truth.sd[observation.name]
-    if truth.relative_sd and observation.law.has_sd:
+    if truth.relative_sd and observation.law.has_sd and not observation.own_sd:
         return observation.law.true_sd(truth.relative_sd, mean)
     return draw_level(observation.sd, rng)
 
@@ -84,7 +127,9 @@ def _wild_factors(problem: Problem, rng: np.random.Generator) -> np.ndarray | fl
     return np.where(rng.random(len(truth.times)) < truth.outliers.share, truth.outliers.size, 1.0)
 
 
-def _checked_shape(problem: Problem, observation: Observation, mean: np.ndarray) -> float:
+def _checked_shape(
+    problem: Problem, observation: Observation, mean: np.ndarray, given: Mapping[str, np.ndarray]
+) -> Any:
     place = f"{problem.source}: observations.{observation.name}"
     low, high = observation.law.mean_range
     if (outside := (mean < low - 1e-9) | (mean > high + 1e-9)).any():
@@ -93,8 +138,11 @@ def _checked_shape(problem: Problem, observation: Observation, mean: np.ndarray)
             f"{place}: the true mean is {'negative' if mean[first] < 0 else f'above {high:g}'} at "
             f"t = {truth_of(problem).times[first]:g}, which {observation.family} does not allow."
         )
-    if isinstance(observation.shape, str):
+    if not isinstance(observation.shape, str):
+        return observation.shape
+    if observation.shape not in given:
         raise ProblemError(
-            f"{place}: there is no column {observation.shape!r} to simulate from. Give a number."
+            f"{place}: there is no column {observation.shape!r} to simulate from. Give a number, "
+            "or give the column under `truth.columns`."
         )
-    return observation.shape
+    return given[observation.shape]

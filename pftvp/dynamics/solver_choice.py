@@ -104,9 +104,9 @@ def solver_error(problem: Problem, schedule: Schedule, path: np.ndarray | None) 
         values[row] = variable.prior.sample(rng, _TRIALS)
     opening = _legs_from(schedule, 0, _OPENING_LEGS)
     errors = [_leg_error(coarse, fine, values, leg) for leg in opening]
-    errors += [
-        _leg_error(coarse, fine, values.copy(), leg) for leg in _hard_legs(schedule, opening.stop)
-    ]
+    for legs in _hard_legs(problem, schedule, opening.stop):
+        own = values.copy()
+        errors += [_leg_error(coarse, fine, own, leg) for leg in legs]
     if path is not None and schedule.data_rows > 1:
         low, high = np.array([variable.bounds for variable in problem.variables]).T[..., None]
         count = len(problem.variables)
@@ -132,13 +132,16 @@ def _legs_from(schedule: Schedule, first: int, count: int) -> range:
     return range(first, fresh[count - 1] if len(fresh) >= count else last)
 
 
-def _hard_legs(schedule: Schedule, checked: int) -> list[int]:
-    """Later legs unlike the first: those with pulses, and the gap after an opening burst."""
+def _hard_legs(problem: Problem, schedule: Schedule, checked: int) -> list[range]:
+    """Later legs unlike the first: with pulses, after an opening burst, or an event's first."""
     legs = [pulse.leg for pulse in _affordable_pulses(schedule)[:_CHECKED_PULSES]]
     lengths = schedule.end - schedule.start
     if lengths[:checked].max() < schedule.interval / 4:
         legs.append(int(lengths.argmax()))
-    return [leg for leg in legs if leg >= checked]
+    flows = schedule.inputs[:, 3 * len(problem.inputs) + 3 :: 6]
+    return [range(leg, leg + 1) for leg in legs if leg >= checked] + [
+        _legs_from(schedule, leg, 2) for leg in (flows > 0).argmax(axis=0) if leg >= checked
+    ]
 
 
 def _leg_error(coarse: Model, fine: Model, values: np.ndarray, leg: int) -> float:
@@ -154,8 +157,13 @@ def _leg_error(coarse: Model, fine: Model, values: np.ndarray, leg: int) -> floa
         for row, state in enumerate(problem.states):
             if isinstance(state.noise, float):
                 scales[row] += state.noise * coarse.schedule.kick[leg]
-        for row, observation in enumerate(problem.observations, start=coarse.size):
-            sd = observation.sd
+        for k, observation in enumerate(problem.observations):
+            row, sd = coarse.size + k, observation.sd
+            if observation.sd_formula:
+                sd = np.exp(high[coarse.size + problem.sd_rows[k]])
+                misses[coarse.size + problem.sd_rows[k]] = 0.0
+            elif observation.own_sd and len(places := coarse.schedule.places_of(k)[1]):
+                sd = coarse.schedule.scales[places].min()
             if isinstance(sd, Range):
                 sd = np.sqrt(max(sd.low, 1e-4 * sd.high) * sd.high)
             shape = coarse.schedule.shapes.max(initial=0)  # the most trials ask the most

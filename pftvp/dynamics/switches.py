@@ -5,7 +5,7 @@ import numpy as np
 from pftvp.dynamics.enclosures import enclose
 from pftvp.errors import ProblemError
 from pftvp.problem.graph import Node, evaluator
-from pftvp.problem.time_terms import switching_terms
+from pftvp.problem.time_terms import first_switching_terms
 
 MAX_SWITCHES = 500_000
 # Near t = 0, neighbouring numbers are out of reach. This share of the whole span is near enough.
@@ -14,7 +14,8 @@ _FINEST = 1e-25
 
 def switches(roots: list[Node], start: float, end: float) -> list[tuple[float, float]]:
     """Pairs of neighbouring times between which a comparison or a floor of t changes."""
-    return sorted({pair for term in switching_terms(roots) for pair in _changes(term, start, end)})
+    terms = first_switching_terms(roots)
+    return sorted({pair for term in terms for pair in _changes(term, start, end)})
 
 
 def _changes(term: Node, start: float, end: float) -> list[tuple[float, float]]:

@@ -1,7 +1,7 @@
 """A scenario's exact course, by SciPy at tight tolerance and never by the filters' solvers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,7 +11,8 @@ from pftvp.dynamics.switches import switches
 from pftvp.errors import ProblemError
 from pftvp.problem import Problem
 from pftvp.problem.definition import Truth
-from pftvp.problem.graph import Node, clipped, evaluator, substitute, symbol
+from pftvp.problem.graph import ONE, Node, clipped, evaluator, substitute, symbol
+from pftvp.problem.schema import PREVIOUS
 
 MAX_EVALUATIONS = 2_000_000
 
@@ -24,12 +25,14 @@ class Jump(NamedTuple):
 
 @dataclass(frozen=True)
 class TruePath:
-    """Values at the scenario's observation times."""
+    """Values at the scenario's observation times. The outputs are among the variables."""
 
     variables: dict[str, np.ndarray]
     means: dict[str, np.ndarray]
     inputs: dict[str, np.ndarray]
     jumps: dict[str, list[Jump]]
+    # Of the observations whose sd is a formula.
+    sds: dict[str, np.ndarray] = field(default_factory=dict)
 
 
 def truth_of(problem: Problem) -> Truth:
@@ -45,11 +48,22 @@ def rates_and_flows(problem: Problem) -> list[Node]:
     return [*truth.rates, *(mean for observation, mean in means if observation.span)]
 
 
+def goes_by_legs(problem: Problem) -> bool:
+    """Whether the truth must be solved leg by leg, as `random_path` does."""
+    truth = truth_of(problem)
+    return bool(
+        truth.is_random or truth.events or truth.outputs or truth.sd_formulas
+        or any(o.span == PREVIOUS or o.factor is not ONE for o in problem.observations)
+    )  # fmt: skip
+
+
 def true_path(problem: Problem) -> TruePath:
     """For a truth that is the same at every seed."""
     truth = truth_of(problem)
     if truth.is_random:
         raise ProblemError(f"{problem.source}: truth: each seed has its own path. Use `simulate`.")
+    if goes_by_legs(problem):
+        raise ProblemError(f"{problem.source}: truth: it is solved leg by leg. Use `simulate`.")
     times = truth.times
     known = {**truth.parameters, **truth.inputs}
     known |= {s.name: clipped(symbol(s.name), *s.bounds) for s in problem.states}

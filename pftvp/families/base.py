@@ -12,6 +12,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+# Of a reading's spread: a step for differences, which leaves their errors below 1e-4.
+SMALL_STEP = 0.01
+
 
 class Family(ABC):
     # Its own keys in a problem file, with their types.
@@ -105,4 +108,14 @@ class Family(ABC):
 
         The shapes are as for `update`. The rows of `out` get the exact log density, its derivative
         by the mean, and a positive curvature whose expectation is the Fisher information.
+        """
+
+    @property
+    @abstractmethod
+    def tail(self) -> Any:
+        """A compiled `f(limit, side, shape, sd, mean, variance)`, on single numbers.
+
+        It returns the log chance of a reading of at most (side -1) or at least (side 1) the limit,
+        where the mean is known to within `variance`; the mean, brought into its range; and a step
+        of the mean that is small beside the reading's spread.
         """

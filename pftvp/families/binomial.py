@@ -7,11 +7,12 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from pftvp.families.base import Family
+from pftvp.families.base import SMALL_STEP, Family
 from pftvp.families.counts import is_no_count, mid_score
 from pftvp.io.validation import Column, NumberLike
 from pftvp.numerics.compiler.jit import inline, loop
 from pftvp.numerics.elementary import log, log_rising
+from pftvp.numerics.tails import log_beta_cdf
 
 
 @inline
@@ -63,12 +64,26 @@ def _score(reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: 
         curvature[i] = max(shape, 0.25 * abs(gradient[i])) * precision
 
 
+@loop
+def _tail(
+    limit: float, side: float, shape: float, sd: float, mean: float, variance: float
+) -> tuple[float, float, float]:
+    """As for a binomial of fewer trials, whose share varies as much as the forecast's."""
+    p = min(max(mean, 1e-12), 1 - 1e-12)
+    n = shape / (1 + (shape - 1) * min(variance / (p * (1 - p)), 1.0))
+    edge = (limit - side / 2) * n / shape
+    a, b, value = edge + 0.5, n - edge + 0.5, 0.0
+    if 0 < edge < n:
+        value = log_beta_cdf(a, b, p, 1 - p) if side > 0 else log_beta_cdf(b, a, 1 - p, p)
+    return value, p, SMALL_STEP * min(math.sqrt(p * (1 - p) / n), p, 1 - p)
+
+
 class Binomial(Family):
     keys: ClassVar = {"trials": Annotated[int, NumberLike, Field(gt=0, lt=10**15)] | Column}
     has_sd = False
     mean_range = (0.0, 1.0)
     reads_the_mean = False
-    density, update, score = map(staticmethod, (_density, _update, _score))
+    density, update, score, tail = map(staticmethod, (_density, _update, _score, _tail))
 
     def settle(self, sd: Any, keys: Mapping[str, Any]) -> tuple[Any, float | str]:
         if sd is not None:
@@ -96,7 +111,7 @@ class Binomial(Family):
     def draw(
         self, mean: np.ndarray, sd: np.ndarray | float, shape: float, rng: np.random.Generator
     ) -> np.ndarray:
-        return rng.binomial(int(shape), np.clip(mean, 0, 1)).astype(float)
+        return rng.binomial(np.asarray(shape, np.int64), np.clip(mean, 0, 1)).astype(float)
 
     def working_variance(
         self, mean: np.ndarray, scaled: np.ndarray, sd: np.ndarray, shape: np.ndarray

@@ -7,8 +7,12 @@ import numpy as np
 from numba import types
 
 from pftvp.families.base import Family
+from pftvp.families.censored import censored_routine
 from pftvp.numerics.compiler.intrinsics import array_at, call_at
 from pftvp.numerics.compiler.jit import callback, inline, kernel, twin_of
+
+# Columns of a table of readings: a schedule's five numbers, and the address of a routine.
+VALUE, SHAPE, SCALED, SCALE, SIDE, ROUTINE = range(6)
 
 _NUMBER, _NUMBERS = types.float64, types.CPointer(types.float64)
 _DENSITY = types.void(types.int64, _NUMBER, _NUMBER, _NUMBER, _NUMBERS, _NUMBERS)
@@ -43,15 +47,11 @@ _PARTS = {"density": (_density, _DENSITY), "update": (_update, _UPDATE), "score"
 
 
 @cache
-def _compiled(family: Family, part: str) -> Any:
-    caller, signature = _PARTS[part]
-    twin = twin_of(caller, type(family).__name__, routine=getattr(family, part))
-    return callback(twin, signature)
-
-
-def addresses(families: list[Family], part: str) -> np.ndarray:
-    """Of each family's `density`, `update` or `score`."""
-    return np.array([_compiled(family, part).address for family in families], float)
+def address(family: Family, part: str, side: int = 0) -> float:
+    """Of its `density`, `update` or `score`, for a reading that is censored on this side."""
+    (caller, signature), name = _PARTS[part], type(family).__name__ + ("", "Above", "Below")[side]
+    own = censored_routine(family, part, side, name) if side else getattr(family, part)
+    return float(callback(twin_of(caller, name, routine=own), signature).address)
 
 
 @inline

@@ -4,7 +4,13 @@ import math
 
 import numpy as np
 
-from pftvp.families.normal import Normal, add_normal_density, kalman_update, normal_score
+from pftvp.families.normal import (
+    Normal,
+    add_normal_density,
+    kalman_update,
+    normal_score,
+    normal_tail,
+)
 from pftvp.numerics.compiler.jit import loop
 
 
@@ -26,10 +32,17 @@ def _score(reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: 
     normal_score(math.log(reading), math.log(reading), sd, mean, out)
 
 
+@loop
+def _tail(
+    limit: float, side: float, shape: float, sd: float, mean: float, variance: float
+) -> tuple[float, float, float]:
+    return normal_tail(math.log(limit), side, shape, sd, mean, variance)
+
+
 class Lognormal(Normal):
     mean_range = (0.0, math.inf)
     on_log_scale = True
-    density, update, score = map(staticmethod, (_density, _update, _score))
+    density, update, score, tail = map(staticmethod, (_density, _update, _score, _tail))
 
     def faults(self, readings: np.ndarray, shape: np.ndarray) -> dict[str, np.ndarray]:
         return {"is not positive": readings <= 0}

@@ -6,11 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from pftvp.families.base import Family
+from pftvp.families.base import SMALL_STEP, Family
 from pftvp.families.counts import is_no_count, mid_score
 from pftvp.io.validation import Positive
 from pftvp.numerics.compiler.jit import inline, loop
 from pftvp.numerics.elementary import log, log_one_plus, log_rising, log_rising_quickly
+from pftvp.numerics.tails import log_beta_cdf
 
 
 @loop
@@ -64,12 +65,27 @@ def _score(reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: 
         curvature[i] = max(precision, 0.25 * gradient[i] / level)
 
 
+@loop
+def _tail(
+    limit: float, side: float, shape: float, sd: float, mean: float, variance: float
+) -> tuple[float, float, float]:
+    level = max(mean, 1e-30)
+    extra = variance + sd * sd * (level * level + variance)
+    size = min(level * level / (extra + 1e-300), 1e7 * (1 + level))
+    p, q = size / (size + level), level / (size + level)
+    if side < 0:
+        value = log_beta_cdf(size, limit + 1, p, q)
+    else:
+        value = log_beta_cdf(limit, size, q, p) if limit > 0 else 0.0
+    return value, level, SMALL_STEP * min(math.sqrt(level + extra), level)
+
+
 class NegativeBinomial(Family):
     keys: ClassVar[Mapping[str, Any]] = {"dispersion": Positive}
     sd_range = (0.005, 2.0)
     is_count = True
     mean_range = (0.0, math.inf)
-    density, update, score = map(staticmethod, (_density, _update, _score))
+    density, update, score, tail = map(staticmethod, (_density, _update, _score, _tail))
 
     def settle(self, sd: Any, keys: Mapping[str, Any]) -> tuple[Any, float | str]:
         if "dispersion" not in keys:

@@ -5,9 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from pftvp.families.base import Family
+from pftvp.families.base import SMALL_STEP, Family
 from pftvp.numerics.compiler.jit import inline, loop
 from pftvp.numerics.elementary import HALF_LOG_TAU, log
+from pftvp.numerics.tails import log_normal_cdf
 
 
 @inline
@@ -67,10 +68,18 @@ def _score(reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: 
     normal_score(reading, 0.0, sd, mean, out)
 
 
+@loop
+def normal_tail(
+    limit: float, side: float, shape: float, sd: float, mean: float, variance: float
+) -> tuple[float, float, float]:
+    spread = math.sqrt(sd * sd + variance)
+    return log_normal_cdf(side * (mean - limit) / spread), mean, SMALL_STEP * spread
+
+
 class Normal(Family):
     is_continuous: ClassVar[bool] = True
     is_gaussian: ClassVar[bool] = True
-    density, update, score = map(staticmethod, (_density, _update, _score))
+    density, update, score, tail = map(staticmethod, (_density, _update, _score, normal_tail))
 
     def true_sd(self, relative_sd: float, mean: np.ndarray) -> float:
         return relative_sd * float(mean.std())

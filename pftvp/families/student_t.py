@@ -6,10 +6,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from pftvp.families.base import SMALL_STEP
 from pftvp.families.normal import Normal
 from pftvp.io.validation import Positive
 from pftvp.numerics.compiler.jit import loop
 from pftvp.numerics.elementary import HALF_LOG_TAU, exp, log, log_rising
+from pftvp.numerics.tails import log_beta_cdf
 
 
 @loop
@@ -64,12 +66,22 @@ def _score(reading: float, shape: float, sd: np.ndarray, mean: np.ndarray, out: 
         curvature[i] = (df + 1) ** 2 / (df + 3) / spread
 
 
+@loop
+def _tail(
+    limit: float, side: float, shape: float, sd: float, mean: float, variance: float
+) -> tuple[float, float, float]:
+    spread = math.sqrt(sd * sd + variance)
+    z, df = side * (mean - limit) / spread, min(shape * (spread / sd) ** 4, 1e6)
+    beyond = log_beta_cdf(df / 2, 0.5, df / (df + z * z), z * z / (df + z * z)) - math.log(2)
+    return beyond if z < 0 else math.log1p(-math.exp(beyond)), mean, SMALL_STEP * spread
+
+
 class StudentT(Normal):
     """Its `forecast` gives the scale, since the sd may be infinite."""
 
     keys: ClassVar = {"df": Positive}
     is_gaussian = False
-    density, update, score = map(staticmethod, (_density, _update, _score))
+    density, update, score, tail = map(staticmethod, (_density, _update, _score, _tail))
 
     def settle(self, sd: Any, keys: Mapping[str, Any]) -> tuple[Any, float | str]:
         return sd, keys.get("df", 4.0)

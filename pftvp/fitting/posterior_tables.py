@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pftvp.checks.constants import constants_of
+from pftvp.dynamics.outputs import Outputs
 from pftvp.dynamics.schedule import Schedule
-from pftvp.methods.base import STATISTICS, Draws, Track
+from pftvp.methods.base import STATISTICS, Draws, Summary, Track
 from pftvp.numerics.summaries import summarise_draws
 from pftvp.numerics.weights import draw_evenly
 from pftvp.problem import Problem
@@ -21,19 +22,24 @@ def constants_table(problem: Problem, track: Track, quantiles: bool) -> pd.DataF
 
 
 def samples_table(
-    draws: Draws, schedule: Schedule, count: int, rng: np.random.Generator
+    problem: Problem, draws: Draws, schedule: Schedule, count: int, rng: np.random.Generator
 ) -> pd.DataFrame:
     weights = draws.weights * np.isfinite(draws.values).all(axis=(0, 1))
-    chosen = rng.permutation(draw_evenly(weights, count, rng))
-    rows, variables, _ = draws.values.shape
+    values = draws.values[..., rng.permutation(draw_evenly(weights, count, rng))]
+    names = draws.variables
+    if problem.outputs:
+        outputs = Outputs(problem, schedule)
+        rows = enumerate(values[:, outputs.columns], start=draws.first_row)
+        values = np.hstack([values, [outputs.at(row, own) for row, own in rows]])
+        names, values = Summary(names + outputs.names, values).without(problem.hidden)
     return pd.DataFrame(
         {
-            "draw": np.repeat(np.arange(count), variables * rows),
+            "draw": np.repeat(np.arange(count), len(names) * len(values)),
             "time": np.tile(
-                schedule.axis.to_time(schedule.times[draws.first_row :]), count * variables
+                schedule.axis.to_time(schedule.times[draws.first_row :]), count * len(names)
             ),
-            "variable": np.tile(np.repeat(draws.variables, rows), count),
-            "value": draws.values.T[chosen].ravel(),
+            "variable": np.tile(np.repeat(names, len(values)), count),
+            "value": values.T.ravel(),
         }
     )
 
@@ -41,25 +47,37 @@ def samples_table(
 def predictive_table(
     problem: Problem, draws: Draws | None, schedule: Schedule, rng: np.random.Generator
 ) -> pd.DataFrame:
-    """A reading is drawn for each path, at each row at which the observation can have one."""
+    """A reading is drawn for each path, at each row at which the observation can have one.
+
+    What comes from a column, such as an sd, is that of the latest reading.
+    """
     rows: list[int] = []
     names: list[str] = []
     statistics: list[Any] = [np.empty((0, len(STATISTICS)))]
     for k, observation in enumerate(problem.observations if draws else ()):
         assert draws
         law, (read, places) = observation.law, schedule.places_of(k)
+        by_column = isinstance(observation.shape, str) or isinstance(observation.own_sd, str)
         for row in np.flatnonzero(schedule.readable[schedule.row_legs, k]).tolist():
-            if row < draws.first_row or (isinstance(observation.shape, str) and not len(read)):
+            if row < draws.first_row or (by_column and not len(read)):
                 continue
             latest = max(int(np.searchsorted(read, row, "right")) - 1, 0)
             given = observation.shape
             shape = schedule.shapes[places[latest]] if isinstance(given, str) else given
-            mean = draws.expected[row - draws.first_row, k]
+            expected = draws.expected[row - draws.first_row]
+            mean, sd = (
+                expected[k],
+                draws.sd[k] * (schedule.scales[places[latest]] if by_column else 1),
+            )
             with np.errstate(all="ignore"):
                 mean = np.exp(mean) if law.on_log_scale else mean
                 # NumPy draws no count of a larger mean.
                 is_sound = np.abs(mean) < (1e15 if law.is_count else np.inf)
-                readings = law.draw(np.where(is_sound, mean, 0.0), draws.sd[k], shape, rng)
+                if observation.sd_formula:
+                    sd = np.exp(expected[problem.sd_rows[k]])
+                    is_sound &= np.isfinite(sd)
+                    sd = np.where(is_sound, sd, 1.0)
+                readings = law.draw(np.where(is_sound, mean, 0.0), sd, shape, rng)
             statistics.append(
                 summarise_draws(np.where(is_sound, readings, mean)[None, None], draws.weights)[0]
             )

@@ -19,6 +19,7 @@ from pftvp.fitting.saved_filter import SavedFilter
 from pftvp.io.memory import check_memory
 from pftvp.methods.base import STATISTICS, Summary, Track
 from pftvp.problem import Problem
+from pftvp.problem.rhythms import with_rhythms
 
 _COLUMNS = pd.Index(["time", "variable", "estimate", *STATISTICS])
 _PLACES = np.split(np.arange(len(_COLUMNS)), [1, 2, 3])
@@ -104,9 +105,11 @@ class Result:
             rows, places = self.schedule.places_of(k)
             values, shapes = self.schedule.readings[places], self.schedule.shapes[places]
             own = np.full((len(rows), 3), np.nan) if predicted is None else predicted[rows, k]
-            mean, sd = observation.law.forecast(own[:, 0], own[:, 1], own[:, 2], shapes)
+            noise = own[:, 2] * self.schedule.scales[places]
+            mean, sd = observation.law.forecast(own[:, 0], own[:, 1], noise, shapes)
             time = self.record.axis.to_time(self.schedule.times[rows])
             columns = {"observation": observation.name, "value": values, "mean": mean, "sd": sd}
+            columns["censored"] = self.schedule.sides[places].astype(int)
             parts.append(pd.DataFrame({"time": time} | columns))
         return pd.concat(parts, ignore_index=True)
 
@@ -119,7 +122,9 @@ class Result:
         if isinstance(n, bool) or not isinstance(n, Integral) or n < 1:
             raise SettingsError(f"samples: expected a whole number of at least 1, not {n!r}.")
         check_memory(6.0 * int(n) * self.track.draws.values[..., 0].size, "samples")
-        return samples_table(self.track.draws, self.schedule, int(n), self._stream(3))
+        return samples_table(
+            self._as_fitted, self.track.draws, self.schedule, int(n), self._stream(3)
+        )
 
     @cached_property
     def constants(self) -> pd.DataFrame:
@@ -139,7 +144,8 @@ class Result:
 
     @property
     def _as_fitted(self) -> Problem:
-        return self.problem.override(drift=self.settings["drift"])
+        problem = self.problem.override(drift=self.settings["drift"])
+        return with_rhythms(problem, self.record.axis.first_day)
 
     def _stream(self, purpose: int) -> np.random.Generator:
         return np.random.default_rng([self.settings["seed"], purpose])

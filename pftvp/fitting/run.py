@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -33,6 +34,7 @@ from pftvp.numerics.compiler.clock import CompileClock
 from pftvp.numerics.compiler.threads import claim_threads
 from pftvp.problem import Problem, load_problem
 from pftvp.problem.definition import OVERRIDES, SECTION_OF
+from pftvp.problem.rhythms import with_rhythms
 from pftvp.problem.schema import Range
 
 ProblemSource = str | PathLike[str] | Mapping[str, Any] | Problem
@@ -69,7 +71,7 @@ def fit(
         method, settings, particles, seed, smooth, forecast, quantiles, threads, progress,
         time_limit, doubts,
     )  # fmt: skip
-    return _run(loaded, read_record(data, loaded.columns, loaded.time, loaded.data), request)
+    return _run(loaded, read_record(data, loaded.series, loaded.time, loaded.data), request)
 
 
 @explaining_memory()
@@ -85,7 +87,7 @@ def resume(
     """Continue a saved filter with new rows. The result is that of one pass over all the rows."""
     saved = state.saved_filter() if isinstance(state, Result) else SavedFilter.read(Path(state))
     problem, old = saved.problem, saved.settings
-    new = read_record(data, problem.columns, problem.time, problem.data, saved.record.axis)
+    new = read_record(data, problem.series, problem.time, problem.data, saved.record.axis)
     record, doubts = _merged(saved.record, new)
     names = [*OVERRIDES, *setting_names(method_class(old["method"]))]
     request = _Request(
@@ -96,12 +98,12 @@ def resume(
 
 
 def check_settings(
-    problem: Problem, method: str, settings: Mapping[str, Any]
+    problem: Problem, method: str, settings: Mapping[str, Any], first_day: datetime | None = None
 ) -> tuple[Method, Problem]:
     """The method, and the problem as it will take it. Raises if the two do not go together."""
     overrides = {key: value for key, value in settings.items() if key in OVERRIDES}
     chosen = make_method(method, settings)
-    return chosen, chosen.adapt(problem.override(**overrides))
+    return chosen, chosen.adapt(with_rhythms(problem.override(**overrides), first_day))
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,14 @@ def _applicable(method: str, settings: dict[str, Any]) -> tuple[dict[str, Any], 
 
 def _merged(old: Record, new: Record) -> tuple[Record, list[str]]:
     """A table that has grown repeats the old rows, which must not count twice."""
-    tables = [np.column_stack([r.times, *(r.columns[c] for c in old.columns)]) for r in (old, new)]
+    limited = list(old.sides | new.sides)
+    tables = [
+        np.column_stack([
+            r.times, *(r.columns[key] for key in old.columns),
+            *(r.sides.get(key, np.zeros(len(r.times))) for key in limited),
+        ])
+        for r in (old, new)
+    ]  # fmt: skip
     known = {row.tobytes() for row in np.nan_to_num(tables[0], nan=np.inf)}
     fresh = np.array([row.tobytes() not in known for row in np.nan_to_num(tables[1], nan=np.inf)])
     doubts = []
@@ -167,15 +176,18 @@ def _merged(old: Record, new: Record) -> tuple[Record, list[str]]:
     order = table[:, 0].argsort(kind="stable")
     times, *columns = np.ascontiguousarray(table[order].T)
     rows = np.concatenate([old.rows, new.rows[fresh]])[order]
-    merged = dict(zip(old.columns, columns, strict=True))
-    return replace(new, times=times, columns=merged, rows=rows, start=old.start), doubts
+    merged = dict(zip(old.columns, columns, strict=False))
+    sides = dict(zip(limited, columns[len(merged) :], strict=True))
+    return replace(
+        new, times=times, columns=merged, rows=rows, start=old.start, sides=sides
+    ), doubts
 
 
 def _run(loaded: Problem, record: Record, request: _Request) -> Result:
     # Said at once, since they may be why the fit fails.
     early = [*request.doubts, *record.doubts]
     _warn(early)
-    method, stated = check_settings(loaded, request.method, request.settings)
+    method, stated = check_settings(loaded, request.method, request.settings, record.axis.first_day)
     saved = request.saved
     interval = saved.settings["interval"] if saved else None
     schedule = make_schedule(stated, record, float(request.forecast or 0), interval)
@@ -220,6 +232,8 @@ def _run(loaded: Problem, record: Record, request: _Request) -> Result:
     doubts = find_doubts(stated, method, task, track, residuals)
     _warn(doubts)
     settings = _resolved(request, method, task)
+    if hidden := stated.hidden:
+        track.estimates = {kind: own.without(hidden) for kind, own in track.estimates.items()}
     return Result(loaded, record, settings, early + doubts, seconds, schedule, track, residuals)
 
 
@@ -246,6 +260,8 @@ def _resolved(request: _Request, method: Method, task: Task) -> dict[str, Any]:
     for kind in SECTION_OF:
         levels = problem.levels(kind).items()
         settings[kind] = {
-            n: list(level) if isinstance(level, Range) else level for n, level in levels
+            n: list(level) if isinstance(level, Range) else level
+            for n, level in levels
+            if kind != "drift" or n not in problem.hidden
         }
     return settings

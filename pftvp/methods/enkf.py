@@ -12,12 +12,13 @@ import numpy as np
 
 from pftvp.dynamics.likelihood import SD
 from pftvp.dynamics.model import Model
-from pftvp.families.calling import condition_on
-from pftvp.methods.base import Method, Task, Track
+from pftvp.families.calling import ROUTINE, SCALE, SHAPE, VALUE, condition_on
+from pftvp.methods.base import Method, Task, Track, refuse_unknowns_of_sd
 from pftvp.methods.particles.cloud import CloudFilter
 from pftvp.methods.particles.walks import Walk, keep_in_bounds
 from pftvp.numerics.designs import spread_points
 from pftvp.numerics.ensembles import ON_LOG_SCALE, shift
+from pftvp.problem import Problem
 
 _ENSEMBLES_PER_DRIFT = 12
 _FEWEST_MEMBERS = 80
@@ -28,6 +29,10 @@ class EnsembleKalman(Method):
     shared_drift: bool = False
 
     learns: ClassVar = ("drift",)
+
+    def adapt(self, problem: Problem) -> Problem:
+        refuse_unknowns_of_sd(problem)
+        return super().adapt(problem)
 
     def run(self, task: Task) -> Track:
         with np.errstate(all="ignore"):
@@ -54,6 +59,7 @@ class EnsembleFilter(CloudFilter):
         self._open_forms = np.tile([0, -np.inf, np.inf], (model.rows, 1))
         self._open_forms[model.variable_rows, ON_LOG_SCALE] = model.forms[:, ON_LOG_SCALE]
         self._forecast_forms = np.tile([0, -np.inf, np.inf], (len(model.kinds), 1))
+        self._readings, self._sd_rows = model.readings("update").tolist(), task.problem.sd_rows
 
     def step(self, leg: int) -> tuple[float, ...]:
         values, weights = self.cloud.values, self.cloud.weights
@@ -61,8 +67,8 @@ class EnsembleFilter(CloudFilter):
         self.model.advance(values, health, leg)
         self.walk.move(values, leg)
         expected = self.model.expect(values, leg)
-        readings = self.schedule.leg_updates[leg]
-        sound = np.isfinite(expected[[k for k, _, _ in readings]]).all(axis=0) & (health == 0)
+        readings = self.schedule.leg_places[leg]
+        sound = np.isfinite(expected[[k for k, _ in readings]]).all(axis=0) & (health == 0)
         before = weights.log_mean
         failed = self._replace_failures(sound, expected, leg)
         if readings:
@@ -89,21 +95,25 @@ class EnsembleFilter(CloudFilter):
             self.tell_smoother(sources)
         return failed
 
-    def _assimilate(
-        self, expected: np.ndarray, readings: list[tuple[int, float, float]], leg: int
-    ) -> None:
+    def _assimilate(self, expected: np.ndarray, readings: list[tuple[int, int]], leg: int) -> None:
         weights, forecasts = self.cloud.weights, self._split(expected)
-        self._predict(forecasts, leg)
+        self._predict(forecasts[: len(self.model.laws)], leg)
+        if self._sd_rows:
+            self.note_sds(expected, leg)
         deviations, moves = np.empty((2, len(readings), self._groups, self._members))
         outcome = np.empty((3, self._groups))
-        for k, (observation, reading, shape) in enumerate(readings):
+        for k, (observation, place) in enumerate(readings):
+            reading = self._readings[place]
             mean = forecasts[observation].sum(axis=1) / self._members
             apart = forecasts[observation] - mean[:, None]
             deviations[k] = apart / (self._members - 1)
             variance = np.vecdot(apart, deviations[k])
-            sds = np.full(self._groups, self.model.kinds[observation, SD])
-            update = self.model.updates[observation]
-            condition_on(update, reading, shape, sds, mean, variance, outcome)
+            sds = np.full(self._groups, self.model.kinds[observation, SD] * reading[SCALE])
+            if row := self._sd_rows.get(observation):
+                sds = np.exp(forecasts[row].mean(axis=1))
+            condition_on(
+                reading[ROUTINE], reading[VALUE], reading[SHAPE], sds, mean, variance, outcome
+            )
             density, gradient, curvature = outcome[:, :, None]
             # Times a variable's covariance with the forecast, this is the move of each member.
             kept = np.sqrt(np.maximum(1 - variance[:, None] * curvature, 0.0))

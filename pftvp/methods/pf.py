@@ -27,7 +27,7 @@ class StatesOnly(Method):
         if unknown or not problem.states:
             raise SettingsError(
                 f"{problem.source}: parameters: pf estimates states alone. Make each parameter an "
-                "input, or use pf-tvp, pf-tvp-plus or adaptive."
+                "input and leave out any `rhythm`, or use pf-tvp, pf-tvp-plus or adaptive."
             )
         return super().adapt(problem)
 

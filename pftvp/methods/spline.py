@@ -11,11 +11,14 @@ from typing import ClassVar
 import numpy as np
 
 from pftvp.dynamics.model import Model, with_one_step_solver
+from pftvp.dynamics.outputs import Outputs
 from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.dynamics.scales import variable_scales
 from pftvp.errors import FitError
+from pftvp.families.calling import ROUTINE, SHAPE, VALUE, condition_on
 from pftvp.io.memory import check_memory
-from pftvp.methods.base import Check, Method, Summary, Task, Track
+from pftvp.methods.base import Check, Method, Summary, Task, Track, refuse_unknowns_of_sd
+from pftvp.numerics.designs import spread_normals
 from pftvp.problem import Problem
 from pftvp.problem.schema import Range
 
@@ -25,6 +28,7 @@ _STAGES = 10
 _ITERATIONS = 30
 _SETTLED = 0.01
 _NUDGE = 1e-6
+_DRAWS = 2048
 _STEP_SIZES = np.append(0.0, 0.5 ** np.arange(15))
 
 
@@ -34,6 +38,7 @@ class Spline(Method):
     learns: ClassVar = ("drift", "noise", "sd")
 
     def adapt(self, problem: Problem) -> Problem:
+        refuse_unknowns_of_sd(problem)
         return with_one_step_solver(problem)
 
     def run(self, task: Task) -> Track:
@@ -104,6 +109,10 @@ class _Fit:
         cells = np.repeat(np.arange(len(counts)), counts)
         self.legs, self.sensors = np.divmod(cells, len(self.observations))
         self.readings, self.shapes = schedule.scaled, schedule.shapes
+        self.censored = np.flatnonzero(schedule.sides)
+        self._routines = self.curves.model.readings("update") if len(self.censored) else None
+        # Each reading's own factor of its observation's sd. A formula's follows the path.
+        self.scales = schedule.scales.copy()
         self.limits = np.array(
             [o.sd if isinstance(o.sd, Range) else (o.sd, o.sd) for o in self.observations], float
         )
@@ -156,7 +165,29 @@ class _Fit:
     def _misfits(self, trials: np.ndarray, legs: int, precisions: np.ndarray) -> np.ndarray:
         used = slice(0, len(precisions))
         expected = self.curves.paths(trials, legs)[1][self.legs[used], self.sensors[used]]
-        return precisions @ (self.readings[used, None] - expected) ** 2
+        costs = precisions[:, None] * (self.readings[used, None] - expected) ** 2
+        for place in self.censored[self.censored < len(expected)]:
+            costs[place] = -2 * self._tail(place, expected[place])[0]
+        return costs.sum(axis=0)
+
+    def _tail(self, place: int, expected: np.ndarray) -> np.ndarray:
+        """Shape (3, trial): a censored reading's log likelihood, its slope and its curvature."""
+        assert self._routines is not None
+        reading, out = self._routines[place], np.empty((3, len(expected)))
+        sd = np.full(len(expected), self.sd[self.sensors[place]] * self.scales[place])
+        condition_on(
+            reading[ROUTINE], reading[VALUE], reading[SHAPE], sd, expected.copy(), 0 * sd, out
+        )
+        return out
+
+    def _working(self, expected: np.ndarray, used: slice) -> tuple[np.ndarray, np.ndarray]:
+        """Misses and weights. A censored reading's give Newton's step on its likelihood."""
+        misses, precisions = self.readings[used] - expected, self._precisions(expected, used)
+        for place in self.censored[self.censored < len(expected)]:
+            _, gradient, curvature = self._tail(place, expected[place : place + 1])[:, 0]
+            precisions[place] = max(curvature, 0.1 * gradient**2) + 1e-12 * precisions[place]
+            misses[place] = gradient / precisions[place]
+        return misses, precisions
 
     def _linearised(self, legs: int) -> tuple[np.ndarray, np.ndarray]:
         """Paths whose last axis holds the value, and then its slope in each unknown."""
@@ -172,14 +203,18 @@ class _Fit:
         for k, law in enumerate(self.curves.model.laws):
             own = np.flatnonzero(sensors == k)
             variance[own] = law.working_variance(
-                expected[own], self.readings[own], self.sd[sensors[own]], self.shapes[own]
+                expected[own], self.readings[own], self.sd[k] * self.scales[own], self.shapes[own]
             )
         return 1 / variance
 
     def _improve(self, legs: int, tune: bool) -> float:
         """One Gauss-Newton step on the first legs. Returns how much changed, as a chi-square."""
         used = slice(0, int(np.searchsorted(self.legs, legs)))
-        linear = self._linearised(legs)[1][self.legs[used], self.sensors[used]]
+        expected = self._linearised(legs)[1]
+        linear = expected[self.legs[used], self.sensors[used]]
+        for k, row in self.task.problem.sd_rows.items():
+            own = np.flatnonzero(self.sensors[used] == k)
+            self.scales[own] = np.exp(expected[self.legs[own], row, 0])
         if not np.isfinite(linear).all():
             leg = self.legs[np.isfinite(linear).all(axis=1).argmin()]
             remedies = [*for_unsolved(self.task.problem), "a filter such as adaptive"]
@@ -187,10 +222,9 @@ class _Fit:
                 f"at time {self.task.schedule.label(leg)}, the model cannot be solved along the "
                 f"spline. {try_one_of(remedies)}"
             )
-        misses, slopes = self.readings[used] - linear[:, 0], linear[:, 1:]
-        retuned = 0.0
+        slopes, retuned = linear[:, 1:], 0.0
         for _ in range(4 if tune else 1):
-            precisions = self._precisions(linear[:, 0], used)
+            misses, precisions = self._working(linear[:, 0], used)
             penalty = self.curves.prior + np.tensordot(self.stiffness, self.penalties, 1)
             self.root = _inverse_root(slopes * np.sqrt(precisions)[:, None], penalty)
             pull = slopes.T @ (precisions * misses) - penalty @ self.unknowns
@@ -220,8 +254,13 @@ class _Fit:
         leverage = precisions * np.square(slopes @ self.root).sum(axis=1)
         for k, (low, high) in enumerate(self.limits):
             own = self.sensors == k
-            if low < high and (spare := np.sum(1 - leverage[own])) > 1:
-                ratio = precisions[own] @ misses[own] ** 2 / spare
+            # A censored reading counts by its share of a measured one's information.
+            shares = np.ones(len(own))
+            if len(self.censored):
+                shares = np.minimum(precisions / self._precisions(self.readings, slice(None)), 1)
+                shares[self.task.schedule.sides == 0] = 1
+            if low < high and (spare := np.sum((shares * (1 - leverage))[own])) > 1:
+                ratio = (shares * precisions)[own] @ misses[own] ** 2 / spare
                 wanted = np.clip(self.sd[k] * np.sqrt(ratio), max(low, 1e-9 * high), high)
                 change += np.log(wanted / self.sd[k]) ** 2 * spare
                 self.sd[k] = wanted
@@ -239,10 +278,24 @@ class _Fit:
                 values[:, k, 1] = values[:, k, 0] * np.sqrt(np.expm1(sd[:, k] ** 2))
             located = [0, *range(2, 7)]
             values[:, k, located] = np.clip(values[:, k, located], *variable.bounds)
+        if (outputs := Outputs(self.task.problem, schedule)).names:
+            names += outputs.names
+            values = np.hstack([values, self._described(outputs, linear[:, outputs.columns])])
         estimates = {"smoothed": Summary(names, values[: schedule.data_rows])}
         if len(values) > schedule.data_rows:
             estimates["forecast"] = Summary(names, values[schedule.data_rows :])
         return Track(estimates)
+
+    def _described(self, outputs: Outputs, linear: np.ndarray) -> list[np.ndarray]:
+        """Of draws from each row's Gaussian. `linear` holds the variables that they read."""
+        normals, described = spread_normals(len(outputs.columns), _DRAWS), []
+        is_log, low, high = self.curves.model.forms[outputs.columns].T[..., None]
+        for row, own in enumerate(linear):
+            root = np.transpose(np.linalg.qr((own[:, 1:] @ self.root).T, mode="r"))
+            drawn = own[:, :1] + root @ normals[: root.shape[1]]
+            drawn = np.clip(np.where(is_log, np.exp(drawn), drawn), low, high)
+            described.append(outputs.describe(row, drawn, np.ones(_DRAWS)))
+        return described
 
 
 def _inverse_root(slopes: np.ndarray, penalty: np.ndarray) -> np.ndarray:

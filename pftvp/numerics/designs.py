@@ -1,5 +1,7 @@
 """Points that fill the unit cube more evenly than random ones."""
 
+from statistics import NormalDist
+
 import numpy as np
 
 
@@ -10,3 +12,9 @@ def spread_points(dimensions: int, count: int) -> np.ndarray:
     turns = np.sqrt(primes[:dimensions])[:, None] * np.arange(1, count + 1) % 1
     turns[:1] = np.arange(count)
     return (turns.argsort(axis=1).argsort(axis=1) + 0.5) / count
+
+
+def spread_normals(dimensions: int, count: int) -> np.ndarray:
+    """Standard normal scores of that shape, none of whose axes follows the points' order."""
+    scores = np.array([NormalDist().inv_cdf((k + 0.5) / count) for k in range(count)])
+    return scores[(spread_points(dimensions + 1, count)[1:] * count).astype(int)]

@@ -1,6 +1,7 @@
 """exp and log in plain arithmetic, since a call into the C library stops a loop vectorising."""
 
 import math
+from typing import Any
 
 from numba import uint64
 
@@ -59,6 +60,19 @@ def minimum(a: float, b: float) -> float:
 def maximum(a: float, b: float) -> float:
     """NaN if either is."""
     return a if (a > b) | (a != a) else b
+
+
+@inline
+def interpolate(x: float, numbers: Any, place: int) -> tuple[float, float]:
+    """A table's value and slope. From `place` on stand its length, its x and then its y."""
+    count = int(numbers[place])
+    low, high = place + 1, place + count
+    inside = minimum(maximum(x, numbers[low]), numbers[high])
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if numbers[middle] <= inside else (low, middle)
+    slope = (numbers[high + count] - numbers[low + count]) / (numbers[high] - numbers[low])
+    return numbers[low + count] + slope * (inside - numbers[low]), slope if x == inside else 0.0
 
 
 @inline

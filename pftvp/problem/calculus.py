@@ -49,6 +49,8 @@ def _chain(node: Node, slopes: list[Node]) -> Node:
             return apply("where", apply("<=", b, a), da, db)
         case "where":
             return apply("where", a, slopes[1], db)
+        case "interp":
+            return apply("slope", a, b) * da
     outer = {
         "exp": node,
         "log": ONE / a,

@@ -17,7 +17,7 @@ from pftvp.problem.graph import ONE, Node, apply, in_order, number, symbol
 
 _HEAD = """import numpy as np
 
-from pftvp.numerics.elementary import exp, log, maximum, minimum
+from pftvp.numerics.elementary import exp, interpolate, log, maximum, minimum
 from pftvp.numerics.compiler.intrinsics import where
 
 
@@ -34,6 +34,8 @@ _SPELLING = {
     "min": "minimum({0}, {1})",
     "max": "maximum({0}, {1})",
     "where": "where({0} != 0.0, {1}, {2})",
+    "interp": "interpolate({0}, numbers, {1})[0]",
+    "slope": "interpolate({0}, numbers, {1})[1]",
 }
 
 
@@ -60,6 +62,9 @@ def write_source(outputs: Mapping[int, Node], rows: Mapping[str, int]) -> tuple[
         if node.op == "number":
             numbers.append(node.value)
             text = f"numbers[{len(numbers)}]"
+        elif node.op == "table":
+            text = str(len(numbers) + 1)
+            numbers += node.value.numbers
         elif node.op == "symbol" and node.value.startswith(_ARGUMENT):
             text = node.value.removeprefix(_ARGUMENT)
         elif node.op == "symbol":

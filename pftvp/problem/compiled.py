@@ -5,11 +5,11 @@ from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
-from pftvp.numerics.compiler.blocks import END, FIRST_INPUT, START
+from pftvp.numerics.compiler.blocks import END, FIRST_INPUT, START, UNUSED_ROUTINE
 from pftvp.numerics.solvers.system import INSIDE, NEWTON_TOLERANCE
 from pftvp.problem.calculus import is_linear, newton_correction
 from pftvp.problem.codegen import argument, compile_routine
-from pftvp.problem.definition import Problem
+from pftvp.problem.definition import Event, Problem
 from pftvp.problem.graph import (
     ZERO,
     Node,
@@ -25,6 +25,8 @@ from pftvp.problem.schema import Range
 from pftvp.problem.time_terms import with_switches_at
 
 _ELAPSED, _GAIN = argument("elapsed"), argument("gain")
+# Keeps the logarithm of a formula's sd finite.
+_TINY = number(1e-200)
 # A larger model gains little from unrolling, and takes long to compile.
 MAX_UNROLLED = 60
 
@@ -45,17 +47,20 @@ class Equations:
         states: tuple[tuple[str, Node, Range], ...],
         parameters: tuple[tuple[str, bool, Range], ...],
         inputs: tuple[str, ...],
-        observations: tuple[tuple[Node, int], ...],
+        observations: tuple[tuple[Node, Node, int], ...],
+        sd_formulas: tuple[Node, ...],
+        events: tuple[Event, ...],
         ramps: tuple[str, ...] | None,
     ) -> None:
         self._names = [name for name, _, _ in states]
         self._rates = [rate for _, rate, _ in states]
         self._channels = []
-        for mean, slots in observations:
+        for mean, factor, slots in observations:
             totals = [f" total {len(self._names) + k}" for k in range(slots)]
-            self._channels += [symbol(total) for total in totals] or [mean]
+            self._channels += [symbol(total) * factor for total in totals] or [mean]
             self._names += totals
             self._rates += [mean] * slots
+        self._channels += [number(0.5) * apply("log", sd * sd + _TINY) for sd in sd_formulas]
         self.size, self.channels = len(self._names), len(self._channels)
         self._names += [name for name, _, _ in parameters]
         self._names += [f" slope {name}" for name in ramps or ()]
@@ -78,6 +83,15 @@ class Equations:
         last = {name: _leg(at + 2) for name, at in columns.items()}
         self._channels = substitute(self._channels, at_end | last | {"t": _leg(END)})
         self._states = [symbol(name) for name in self._names[: self.size]]
+        # Each event has a leg of its own, so at most one of them is under way.
+        self._after_event: dict[int, Node] = {}
+        for event in events:
+            for name, change in event.changes:
+                [value] = substitute([change], at_end | last | {"t": _leg(END)})
+                otherwise = self._after_event.get(self._rows[name], symbol(name))
+                self._after_event[self._rows[name]] = apply(
+                    "where", last[event.flow], value, otherwise
+                )
 
     def _after_inputs(self, nodes: Iterable[Node]) -> dict[int, Node]:
         return dict(enumerate(nodes, start=self.inputs))
@@ -85,6 +99,12 @@ class Equations:
     @cached_property
     def rates(self) -> np.ndarray:
         return compile_routine(self._after_inputs(self._rates), self._rows)
+
+    @cached_property
+    def events(self) -> np.ndarray:
+        """What happens at once on a leg without length, in place."""
+        changes = self._after_event
+        return compile_routine(changes, self._rows) if changes else UNUSED_ROUTINE
 
     @cached_property
     def rk4(self) -> np.ndarray | None:
@@ -124,8 +144,9 @@ class Equations:
 
     @cached_property
     def is_linear(self) -> bool:
-        """Whether the rates are linear in all rows together."""
-        return is_linear(self._rates, [symbol(name) for name in self._names])
+        """Whether the rates and the events are linear in all rows together."""
+        moves = [*self._rates, *self._after_event.values()]
+        return is_linear(moves, [symbol(name) for name in self._names])
 
     @cached_property
     def is_read_linearly(self) -> bool:
@@ -133,7 +154,7 @@ class Equations:
 
     @cached_property
     def observe(self) -> np.ndarray:
-        """A channel for each observation, or for each of its running totals."""
+        """A channel for each observation, or for each of its running totals; then each log sd."""
         return compile_routine(self._after_inputs(self._channels), self._rows)
 
     @cached_property
@@ -158,7 +179,9 @@ def equations_of(
     return _remembered(
         tuple((s.name, s.rate, s.bounds) for s in problem.states),
         tuple((p.name, p.log, p.bounds) for p in problem.parameters),
-        tuple(measured.name for measured in problem.inputs),
-        tuple(zip((o.mean for o in problem.observations), slots, strict=True)),
+        problem.given_symbols,
+        tuple((o.mean, o.factor, n) for o, n in zip(problem.observations, slots, strict=True)),
+        tuple(o.sd_formula for o in problem.observations if o.sd_formula),
+        tuple(event for event in problem.events if not event.span),
         ramps,
     )

@@ -4,7 +4,7 @@ import numpy as np
 
 from pftvp.problem.calculus import jacobian
 from pftvp.problem.definition import Problem
-from pftvp.problem.graph import ZERO, evaluator, symbol
+from pftvp.problem.graph import ZERO, evaluator, number, symbol
 
 _TRIALS = 9
 
@@ -20,11 +20,18 @@ def confounded(problem: Problem, start: float, interval: float) -> list[str]:
         return []
     size = len(problem.states)
     names = [state.name for state in problem.states] + varying
-    outputs = [state.rate for state in problem.states] + [o.mean for o in problem.observations]
+    outputs = [state.rate for state in problem.states] + [
+        o.mean * o.factor for o in problem.observations
+    ]
+    # An event counts as a flow that does the same in an interval.
+    for event in problem.events:
+        for name, after in () if event.span else event.changes:
+            outputs[names.index(name)] += (after - symbol(name)) / number(interval)
+    outputs += [o.sd_formula for o in problem.observations if o.sd_formula]
     rows = jacobian(outputs, [symbol(name) for name in names])
     rng = np.random.default_rng(0)
     point = {"t": start + interval * 2.0 ** np.arange(_TRIALS)}
-    point |= {measured.name: rng.uniform(0.5, 1.5, _TRIALS) for measured in problem.inputs}
+    point |= {name: rng.uniform(0.5, 1.5, _TRIALS) for name in problem.given_symbols}
     for variable in problem.variables:
         draws = variable.prior.sample(rng, _TRIALS)
         point[variable.name] = np.where(draws == 0, rng.uniform(0.1, 0.9, _TRIALS), draws)

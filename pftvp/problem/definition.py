@@ -2,16 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, get_args
+from datetime import datetime
+from typing import Any, ClassVar, NamedTuple, get_args
 
 import numpy as np
 
 from pftvp.errors import SettingsError, suggest
 from pftvp.families import FAMILIES, Family
-from pftvp.problem.graph import Node, substitute
-from pftvp.problem.options import DataOptions, TimeOptions
+from pftvp.problem.graph import ONE, Node, substitute, symbols_in
+from pftvp.problem.options import DataOptions, Series, TimeOptions, Where
 from pftvp.problem.priors import Prior
 from pftvp.problem.schema import (
+    PREVIOUS,
+    UNBOUNDED,
     Level,
     NoisePer,
     Outliers,
@@ -54,6 +57,46 @@ class MeasuredInput:
     name: str
     column: str
     hold: bool
+    where: Where = ()
+
+    @property
+    def series(self) -> Series:
+        return Series(self.column, self.where)
+
+
+Moment = float | datetime
+
+
+class Repeats(NamedTuple):
+    start: Moment
+    stop: Moment
+    step: float
+
+
+@dataclass(frozen=True)
+class Event:
+    """A change of some states: `at` given times, at the rows of `series`, or else at the start.
+
+    With a `span` it is spread evenly, and is then a term of the states' rates. Its expressions
+    read two symbols: its `cell`, and its `flow`, which is 1 as it happens at once, or 1/span.
+    """
+
+    name: str
+    # Each state's value afterwards, or with a span what is added to it in all.
+    changes: tuple[tuple[str, Node], ...]
+    at: tuple[Moment, ...] | Repeats | None = None
+    series: Series | None = None
+    span: float | None = None
+    precedes_readings: bool = False
+    has_negative_cells: bool = False
+
+    @property
+    def cell(self) -> str:
+        return f" cell {self.name}"
+
+    @property
+    def flow(self) -> str:
+        return f" flow {self.name}"
 
 
 @dataclass(frozen=True)
@@ -69,6 +112,33 @@ class Observation:
     # The family's known number, or the column that holds one for each reading.
     shape: float | str
     variable: str | None
+    where: Where = ()
+    # A formula, or the column that holds an sd for each reading. `sd` is then 1.
+    own_sd: Node | str | None = None
+    # A value at or past one of these says only that.
+    limits: Range = UNBOUNDED
+    is_cumulative: bool = False
+    # The number of time units after which its learned factors repeat.
+    rhythm: int | None = None
+    # What multiplies it at the row's own time.
+    factor: Node = ONE
+
+    @property
+    def series(self) -> Series:
+        return Series(self.column, self.where, is_reading=True)
+
+    def beside(self, column: str) -> Series:
+        """Another column, in the rows that this observation is read from."""
+        return Series(column, self.where)
+
+    @property
+    def fixed_span(self) -> float:
+        """0 unless it is a total over the same span in every row."""
+        return 0.0 if self.span in (None, PREVIOUS) else self.span or 0.0
+
+    @property
+    def sd_formula(self) -> Node | None:
+        return self.own_sd if isinstance(self.own_sd, Node) else None
 
     @property
     def law(self) -> Family:
@@ -99,6 +169,13 @@ class Truth:
     relative_sd: float | None
     outliers: Outliers | None
     gaps: tuple[Range, ...]
+    # As for the rates. The means already hold the true rhythms.
+    events: tuple[Event, ...]
+    factors: tuple[Node, ...]
+    sd_formulas: Mapping[str, Node]
+    outputs: Mapping[str, Node]
+    # Columns that hold doses, sds or trials, as expressions of t.
+    columns: Mapping[str, Node]
 
     @property
     def is_random(self) -> bool:
@@ -120,13 +197,45 @@ class Problem:
     truth: Truth | None
     source: str
     document: Mapping[str, Any] = field(repr=False)
+    events: tuple[Event, ...] = ()
+    outputs: Mapping[str, Node] = field(default_factory=dict)
+
+    @property
+    def series(self) -> list[Series]:
+        """What the problem reads from the data, time aside."""
+        wanted = [o.series for o in self.observations]
+        for o in self.observations:
+            wanted += [o.beside(name) for name in (o.shape, o.own_sd) if isinstance(name, str)]
+        wanted += [measured.series for measured in self.inputs]
+        wanted += [event.series for event in self.events if event.series]
+        # A column that is also read for another use cannot hold limits.
+        return list({series.key: series for series in wanted}.values())
 
     @property
     def columns(self) -> list[str]:
-        """The data columns that the problem reads, time aside."""
-        observed = [observation.column for observation in self.observations]
-        observed += [o.shape for o in self.observations if isinstance(o.shape, str)]
-        return list(dict.fromkeys(observed + [measured.column for measured in self.inputs]))
+        return list(dict.fromkeys(series.column for series in self.series))
+
+    @property
+    def given_symbols(self) -> tuple[str, ...]:
+        """Those whose values the schedule holds for each leg."""
+        of_events = (name for event in self.events for name in (event.cell, event.flow))
+        return (*(measured.name for measured in self.inputs), *of_events)
+
+    @property
+    def sd_rows(self) -> dict[int, int]:
+        """For each observation whose sd is a formula, its row among what a model expects."""
+        formulas = [k for k, o in enumerate(self.observations) if o.sd_formula]
+        return {k: row for row, k in enumerate(formulas, start=len(self.observations))}
+
+    @property
+    def hidden(self) -> list[str]:
+        """The parameters that we added, and that results leave out. No user's name has a space."""
+        return [p.name for p in self.parameters if " " in p.name]
+
+    @property
+    def constant_outputs(self) -> list[str]:
+        constants = {p.name for p in self.parameters if p.is_constant}
+        return [name for name, node in self.outputs.items() if symbols_in(node) <= constants]
 
     @property
     def variables(self) -> tuple[State | Parameter, ...]:
@@ -142,15 +251,23 @@ class Problem:
 
     def given(self, courses: Mapping[str, Node]) -> "Problem":
         """The problem in which the named parameters are known functions of time."""
-        rates = substitute((state.rate for state in self.states), courses)
-        means = substitute((observation.mean for observation in self.observations), courses)
+
+        def known(node: Any) -> Any:
+            return substitute([node], courses)[0] if isinstance(node, Node) else node
+
         return replace(
             self,
-            states=tuple(replace(s, rate=r) for s, r in zip(self.states, rates, strict=True)),
+            states=tuple(replace(s, rate=known(s.rate)) for s in self.states),
             parameters=tuple(p for p in self.parameters if p.name not in courses),
             observations=tuple(
-                replace(o, mean=m) for o, m in zip(self.observations, means, strict=True)
+                replace(o, mean=known(o.mean), factor=known(o.factor), own_sd=known(o.own_sd))
+                for o in self.observations
             ),
+            events=tuple(
+                replace(e, changes=tuple((name, known(node)) for name, node in e.changes))
+                for e in self.events
+            ),
+            outputs={name: known(node) for name, node in self.outputs.items()},
         )
 
     def override(self, **overrides: Any) -> "Problem":
@@ -183,6 +300,11 @@ class Problem:
             levels = {o.name: levels[o.name] for o in items if o.name in levels and o.law.has_sd}
             if 0 in levels.values():
                 raise ValueError("an observation's sd must be above 0.")
+            for o in items:
+                if o.own_sd and levels.get(o.name, 1.0) != 1.0:
+                    raise ValueError(
+                        f"that of {o.name} is a column or a formula. Change it in the problem file."
+                    )
         return tuple(
             replace(item, **{kind: levels[item.name]}) if item.name in levels else item
             for item in items

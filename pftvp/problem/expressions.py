@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from functools import reduce
 from itertools import accumulate
 
-from pftvp.errors import suggest
+from pftvp.errors import suggest_name
 from pftvp.problem.graph import ONE, TIME, Node, apply, in_order, number
 
 MAX_LENGTH = 4000
@@ -22,8 +22,33 @@ _TYPESET = str.maketrans("−–×·", "--**")
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _COMPARE = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!="}
 _MIRRORED = {ast.Gt: "<", ast.GtE: "<="}
-_UNARY = ("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "tanh", "floor", "square")
-FUNCTIONS = dict.fromkeys(_UNARY, 1) | {"min": 2, "max": 2, "where": 3}
+_UNARY = ("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "tanh", "floor", "square", "log10")
+FUNCTIONS = dict.fromkeys(_UNARY, 1) | {"min": 2, "max": 2, "where": 3, "interp": 2}
+# Functions that we lack, each with what says the same.
+_REWRITTEN = {
+    "ln": "log(x)",
+    "log2": "log(x)/log(2)",
+    "log1p": "log(1 + x)",
+    "expm1": "exp(x) - 1",
+    "pow": "x^y",
+    "power": "x^y",
+    "ceil": "-floor(-x)",
+    "round": "floor(x + 0.5)",
+    "mod": "x - y*floor(x/y)",
+    "sign": "(x > 0) - (x < 0)",
+    "heaviside": "(x >= 0)",
+    "sinh": "(exp(x) - exp(-x))/2",
+    "cosh": "(exp(x) + exp(-x))/2",
+    "logit": "log(x/(1 - x))",
+    **dict.fromkeys(("expit", "sigmoid", "logistic"), "1/(1 + exp(-x))"),
+    **dict.fromkeys(("if", "ifelse", "piecewise"), "where(test, yes, no)"),
+    "maximum": "max(x, y)",
+    "minimum": "min(x, y)",
+}
+_NO_DELAYS = (
+    "Delays are not supported. The nearest way is a chain of n states that each follow the one "
+    "before at the rate n/delay. For a known input, shift its column or its expression."
+)
 BUILT_IN = {"t": TIME, "pi": number(math.pi)}
 
 
@@ -80,9 +105,17 @@ class _Reader:
         parts = [part for part in ast.walk(tree) if isinstance(part, ast.expr)]
         heads = {part.func for part in parts if isinstance(part, ast.Call)}
         heads |= {part.value for part in parts if isinstance(part, ast.Subscript)}
+        looked_up = {
+            part.args[1]
+            for part in parts
+            if isinstance(part, ast.Call) and len(part.args) == 2
+            if isinstance(part.func, ast.Name) and self.words[part.func.id] == "interp"
+        }
         for part in reversed(parts):
             if part not in heads:
                 self.built[part] = self._build(part)
+                if self.built[part].op == "table" and part not in looked_up:
+                    raise ValueError("a table has no value of its own. Write interp(x, TABLE).")
         return self.built[tree]
 
     def _build(self, part: ast.expr) -> Node:
@@ -101,7 +134,10 @@ class _Reader:
                 sides = [built[side] for side in (part.left, *part.comparators)]
                 return reduce(Node.__mul__, map(_compare, part.ops, sides, sides[1:]))
             case ast.Call(func=ast.Name(id=word), keywords=[]):
-                return _call(str(self.words[word]), [built[arg] for arg in part.args])
+                name, args = str(self.words[word]), [built[arg] for arg in part.args]
+                if name not in FUNCTIONS:
+                    raise ValueError(_why_no_function(name, args, self.scope))
+                return _call(name, args)
             case ast.Subscript(value=ast.Name(id=word)):
                 index = built[part.slice]
                 if index.op != "number" or not index.value.is_integer():
@@ -119,7 +155,7 @@ class _Reader:
             raise ValueError(
                 f"{name} is not defined. Give a boundary value under `constants` or `define`."
             )
-        raise ValueError(f"the name {name!r} is not defined here. {suggest(name, self.scope)}")
+        raise ValueError(f"the name {name!r} is not defined here. {suggest_name(name, self.scope)}")
 
 
 def _compare(op: ast.cmpop, left: Node, right: Node) -> Node:
@@ -128,14 +164,36 @@ def _compare(op: ast.cmpop, left: Node, right: Node) -> Node:
     return apply(_COMPARE[type(op)], left, right)
 
 
+def _why_no_function(name: str, args: list[Node], scope: Mapping[str, Node]) -> str:
+    """A function of a like name would be another model, so none is suggested."""
+    if name in scope and scope[name].op == "table":
+        return f"{name!r} is a table. Write interp(x, {name})."
+    if name in scope and args == [TIME]:
+        return f"write {name} without (t): every name stands for its value at the present time."
+    is_lagged = name in scope and scope[name].op != "number" and TIME in in_order(args)
+    if is_lagged or name.lower() in ("delay", "lag", "past"):
+        return f"{name}(…) reads as a value at another time. {_NO_DELAYS}"
+    if name in scope:
+        return f"{name!r} is not a function. A product needs *, as in {name}*(…)."
+    if same := _REWRITTEN.get(name.lower(), name.lower() if name.lower() in FUNCTIONS else ""):
+        return f"{name!r} is not a function. Write `{same}`."
+    return (
+        f"{name!r} is not a function. There are {', '.join(FUNCTIONS)}. Python functions are not "
+        "supported: write yours out under `define`, or tabulate it under `tables`."
+    )
+
+
 def _call(name: str, args: list[Node]) -> Node:
-    if name not in FUNCTIONS:
-        hint = "The natural logarithm is `log`." if name == "ln" else suggest(name, FUNCTIONS)
-        raise ValueError(f"{name!r} is not a function (a product needs *). {hint}")
     if name in ("min", "max") and len(args) >= 2:
         return reduce(lambda left, right: apply(name, left, right), args)
     if len(args) != FUNCTIONS[name]:
         raise ValueError(f"{name} takes {FUNCTIONS[name]} argument(s), not {len(args)}.")
+    if name == "interp" and args[1].op != "table":
+        raise ValueError("write interp(x, TABLE), with the name of a table under `tables`.")
+    if name == "log10":
+        if args[0].op == "number" and args[0].value > 0:
+            return number(math.log10(args[0].value))
+        return apply("log", args[0]) / number(math.log(10))
     if name == "square":
         turns = args[0] / number(2 * math.pi)
         return number(2) * apply("<", turns - apply("floor", turns), number(0.5)) - ONE

@@ -30,17 +30,23 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
     "where": lambda test, yes, no: np.where(test != 0, yes, no),
+    "interp": lambda x, table: table.at(x),
+    "slope": lambda x, table: table.slope(x),
 }
 DISCONTINUOUS = frozenset({"<", "<=", "==", "!=", "floor"})
 
 
 class Node:
-    """A number, a symbol, or an operation on nodes. Build one with the functions below."""
+    """A number, a table, a symbol, or an operation on nodes. Build one with the functions below."""
 
     __slots__ = ("__weakref__", "args", "op", "value")
 
     def __init__(self, op: str, args: tuple["Node", ...], value: Any) -> None:
         self.op, self.args, self.value = op, args, value
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.op in ("number", "table")
 
     def __add__(self, other: "Node") -> "Node":
         return apply("+", self, other)
@@ -81,6 +87,11 @@ def number(value: float) -> Node:
     return _intern("number", value=float(value) + 0.0)
 
 
+def table(points: Any) -> Node:
+    """The second argument of `interp`, and of its derivative `slope`."""
+    return _intern("table", value=points)
+
+
 def symbol(name: str) -> Node:
     return _intern("symbol", value=name)
 
@@ -91,7 +102,7 @@ ZERO, ONE, TIME = number(0), number(1), symbol("t")
 def apply(op: str, *args: Node) -> Node:
     """`op` of `args`, with numbers worked out and zeros and ones dropped."""
     first, last = args[0], args[-1]
-    if all(arg.op == "number" for arg in args):
+    if all(arg.is_fixed for arg in args):
         with np.errstate(all="ignore"):
             return number(OPERATIONS[op](*(arg.value for arg in args)))
     if (op in ("+", "-") and last is ZERO) or (op in ("*", "/", "^") and last is ONE):
@@ -143,7 +154,7 @@ def evaluator(roots: Iterable[Node]) -> Callable[[Mapping[str, Any]], list[Any]]
     """A plain NumPy reading of `roots`, as a function of the symbols' values."""
     roots = list(roots)
     nodes = in_order(roots)
-    numbers = {node: node.value for node in nodes if node.op == "number"}
+    numbers = {node: node.value for node in nodes if node.is_fixed}
     names = [node for node in nodes if node.op == "symbol"]
     steps = [(node, OPERATIONS[node.op]) for node in nodes if node.args]
 

@@ -1,6 +1,5 @@
 """From a problem file, or a dict like one, to a checked Problem."""
 
-import math
 import pickle
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,21 +11,30 @@ from typing import Any
 import numpy as np
 
 from pftvp.errors import ProblemError
-from pftvp.families import FAMILIES
 from pftvp.io.documents import read_yaml, validate
 from pftvp.problem import schema
-from pftvp.problem.definition import MeasuredInput, Observation, Parameter, Problem, State
+from pftvp.problem.definition import SECTION_OF, MeasuredInput, Parameter, Problem, State
+from pftvp.problem.events import read_event, starting_event, with_flows
 from pftvp.problem.expressions import parse
-from pftvp.problem.graph import Node, evaluator, in_order, symbol, symbols_in
+from pftvp.problem.graph import Node, evaluator, in_order, symbol, symbols_in, table
 from pftvp.problem.indexing import is_name
+from pftvp.problem.observations import check_ceiling, read_observation
 from pftvp.problem.priors import Prior
-from pftvp.problem.schema import Level, ProblemFile, Range
+from pftvp.problem.schema import ProblemFile, Range
 from pftvp.problem.sections import Scope, Sections, constant
+from pftvp.problem.tables import read_table
 from pftvp.problem.truth import read_truth
 
 MAX_VARIABLES = 500
 MAX_OPERATIONS = 20_000
 SMALLEST_POSITIVE = 1e-300
+_OTHER_LANGUAGES = {
+    ".xml": "SBML, or any other XML,",
+    ".sbml": "SBML",
+    ".cellml": "CellML",
+    ".py": "a model in Python",
+    ".ctl": "a NONMEM control stream",
+}
 
 
 def load_problem(problem: str | PathLike[str] | Mapping[str, Any] | Problem) -> Problem:
@@ -38,12 +46,27 @@ def load_problem(problem: str | PathLike[str] | Mapping[str, Any] | Problem) -> 
             snapshot = pickle.dumps(dict(problem))
         except (pickle.PicklingError, AttributeError, TypeError) as error:
             raise ProblemError(
-                f"problem: use only numbers, text, lists and dicts: {error}."
+                f"problem: {schema.NO_FUNCTIONS}"
+                if _holds_a_function(problem)
+                else f"problem: use only numbers, text, lists and dicts: {error}."
             ) from None
         return _from_snapshot(snapshot)
+    if callable(problem):
+        raise ProblemError(f"problem: {schema.NO_FUNCTIONS}")
     if not isinstance(problem, str | PathLike):
         raise ProblemError(f"problem: expected a path or a dict, not {type(problem).__name__}.")
+    if Path(problem).suffix.lower() in _OTHER_LANGUAGES:
+        raise ProblemError(
+            f"{problem}: {_OTHER_LANGUAGES[Path(problem).suffix.lower()]} is not supported. Write "
+            "the equations into a problem file, with a `rate` for each species or state. "
+            "`pftvp init` writes an example."
+        )
     return build_problem(read_yaml(Path(problem), ProblemError), str(problem))
+
+
+def _holds_a_function(value: Any, depth: int = 5) -> bool:
+    inner = value.values() if isinstance(value, Mapping) and depth else ()
+    return callable(value) or any(_holds_a_function(item, depth - 1) for item in inner)
 
 
 @lru_cache(maxsize=32)
@@ -71,6 +94,7 @@ class _Builder(Sections):
     def __init__(self, file: ProblemFile, source: str) -> None:
         super().__init__(source)
         self.file = file
+        self._starts: dict[str, Node] = {}
 
     def _declare(self, name: str, node: Node) -> None:
         if not is_name(name):
@@ -83,6 +107,8 @@ class _Builder(Sections):
         """`true` replaces constants. Afterwards the scope holds what depends on t alone."""
         file = self.file
         with self.naming_the_place():
+            for name, points, _ in self.each("tables", file.tables):
+                self._declare(name, table(read_table(points)))
             replaced = {name: text for name, text, _ in self.each("truth.constants", true)}
             for name, text, scope in self.each("constants", file.constants):
                 if name in replaced:
@@ -101,12 +127,21 @@ class _Builder(Sections):
             )
             names = {variable.name for variable in states} | {p.name for p in parameters}
             observations = tuple(
-                self._observation(*item, names)
+                read_observation(*item, names, self)
                 for item in self.each("observations", file.observations)
             )
+            events = tuple(
+                read_event(*item, [state.name for state in states], self)
+                for item in self.each("events", file.events)
+            )
+            states = tuple(with_flows(state, events) for state in states)
+            if self._starts:
+                states = self._settle_starts(states, parameters)
+                events = (starting_event(self._starts), *events)
             problem = Problem(
                 states, parameters, inputs, observations, file.noise_per, file.solver.name,
-                file.solver.step, file.time, file.data, None, self.source, document,
+                file.solver.step, file.time, file.data, None, self.source, document, events,
+                self._outputs(),
             )  # fmt: skip
             self._check_whole(problem)
             self.scope = {n: node for n, node in known.items() if symbols_in(node) <= {"t"}}
@@ -118,10 +153,12 @@ class _Builder(Sections):
             if isinstance(entry, dict):
                 source = f"{self.source}: {self.place}"
                 read = validate(schema.InputEntry, entry, source, ProblemError)
-                measured.append(MeasuredInput(name, read.column, read.hold))
+                measured.append(MeasuredInput(name, read.column, read.hold, read.where))
                 self._declare(name, symbol(name))
             elif isinstance(entry, str) or (isinstance(entry, int | float) and abs(entry) < 1e150):
                 self._declare(name, parse(entry, scope))
+            elif callable(entry):
+                raise ValueError(schema.NO_FUNCTIONS)
             else:
                 raise ValueError("an input is an expression of t, or {column: NAME}.")
         return tuple(measured)
@@ -137,9 +174,39 @@ class _Builder(Sections):
                     raise ValueError(f"the limit is {MAX_VARIABLES} states and parameters.")
 
     def _state(self, name: str, entry: schema.StateEntry, scope: Scope) -> State:
-        prior = _within(entry.prior, entry.bounds)
+        place, prior = self.place, entry.prior
+        if isinstance(prior, str):
+            self.at("prior")
+            start = parse(prior, scope)
+            if start.op != "number":
+                self._starts[name] = start
+            value = start.value if start.op == "number" else np.clip(0.0, *entry.bounds)
+            prior = Prior("uniform", float(value), float(value))
+        self.place = place
+        prior = _within(prior, entry.bounds)
         self.at("rate")
         return State(name, parse(entry.rate, scope), prior, entry.bounds, entry.noise)
+
+    def _settle_starts(
+        self, states: tuple[State, ...], parameters: tuple[Parameter, ...]
+    ) -> tuple[State, ...]:
+        """A start that is an expression gets a typical value as its prior, to set its scale."""
+        variables: list[State | Parameter] = [*states, *parameters]
+        priors = {v.name: v.prior for v in variables if v.name not in self._starts}
+        settled, rng = {state.name: state for state in states}, np.random.default_rng(0)
+        for name, start in self._starts.items():
+            self.place, used = f"states.{name}.prior", sorted(symbols_in(start))
+            if others := [n for n in used if n in self._starts]:
+                raise ValueError(
+                    f"it reads {others[0]}, whose own prior is an expression. Write that one out."
+                )
+            draws = {n: priors[n].sample(rng, 201) if n in priors else np.ones(201) for n in used}
+            value = float(np.median(np.clip(evaluator([start])(draws)[0], *settled[name].bounds)))
+            if not np.isfinite(value):
+                raise ValueError("it is undefined for some values that the priors allow.")
+            prior = replace(settled[name].prior, first=value, second=value)
+            settled[name] = replace(settled[name], prior=prior)
+        return tuple(settled.values())
 
     def _parameter(self, name: str, entry: schema.ParameterEntry) -> Parameter:
         bounds, log = entry.bounds, entry.walk == "log"
@@ -149,22 +216,16 @@ class _Builder(Sections):
             bounds = Range(max(bounds.low, SMALLEST_POSITIVE), bounds.high)
         return Parameter(name, _within(entry.prior, bounds), bounds, entry.drift, log)
 
-    def _observation(
-        self, name: str, entry: schema.ObservationEntry, scope: Scope, variables: set[str]
-    ) -> Observation:
-        text = entry.mean if entry.total is None else entry.total
-        if text is None or (entry.mean is not None and entry.total is not None):
-            raise ValueError("give either `mean` or `total`.")
-        if (entry.total is None) != (entry.over is None):
-            raise ValueError("`total` and `over` (the span of time it covers) go together.")
-        sd, shape = _spread(entry)
-        self.at("mean" if entry.total is None else "total")
-        mean = parse(text, scope)
-        is_direct = entry.over is None and FAMILIES[entry.family].reads_the_mean
-        direct = mean.value if is_direct and mean.value in variables else None
-        return Observation(
-            name, entry.column or name, mean, entry.over, entry.family, sd, shape, direct
-        )
+    def _outputs(self) -> dict[str, Node]:
+        outputs: dict[str, Node] = {}
+        for name, text, scope in self.each("outputs", self.file.outputs):
+            if name in SECTION_OF:
+                raise ValueError(f"results use the name {name!r} for a learned level. Rename it.")
+            outputs[name] = node = parse(text, scope)
+            # An output may report a definition under its own name.
+            if self.scope.get(name) is not node or node.op == "symbol":
+                self._declare(name, node)
+        return outputs
 
     def _check_whole(self, problem: Problem) -> None:
         self.place = "observations"
@@ -176,12 +237,13 @@ class _Builder(Sections):
         if not problem.variables:
             raise ValueError("there is nothing to estimate. Add a state or a parameter.")
         self.place = "states"
-        graph = in_order([s.rate for s in problem.states] + [o.mean for o in problem.observations])
+        roots = [s.rate for s in problem.states] + [o.mean for o in problem.observations]
+        graph = in_order(roots + [node for event in problem.events for _, node in event.changes])
         if len(graph) > MAX_OPERATIONS:
             raise ValueError(f"the model has more than {MAX_OPERATIONS:,} operations. Simplify it.")
         for observation in problem.observations:
             self.place = f"observations.{observation.name}"
-            _check_ceiling(problem, observation)
+            check_ceiling(problem, observation)
 
 
 def _within(prior: Prior, bounds: Range) -> Prior:
@@ -191,30 +253,3 @@ def _within(prior: Prior, bounds: Range) -> Prior:
             "the prior lies outside the bounds (with `walk: log`, values must be positive)."
         )
     return prior
-
-
-def _spread(entry: schema.ObservationEntry) -> tuple[Level, float | str]:
-    family = FAMILIES[entry.family]
-    for key in entry.family_keys.keys() - family.keys.keys():
-        owners = " or ".join(name for name, other in FAMILIES.items() if key in other.keys)
-        raise ValueError(f"`{key}` belongs to `family: {owners}`.")
-    sd, shape = family.settle(entry.sd, entry.family_keys)
-    if entry.sd == 0:
-        raise ValueError("`sd` must be above 0. Leave it out to learn it.")
-    return sd, shape
-
-
-def _check_ceiling(problem: Problem, observation: Observation) -> None:
-    """Refuse a mean that the priors put beyond its family's reach, such as a count for a chance."""
-    ceiling = observation.law.mean_range[1]
-    priors = {variable.name: variable.prior for variable in problem.variables}
-    if ceiling < math.inf and (names := symbols_in(observation.mean)) <= priors.keys():
-        rng = np.random.default_rng(0)
-        [means] = evaluator([observation.mean])(
-            {n: priors[n].sample(rng, 200) for n in sorted(names)}
-        )
-        if (median := np.median(means) * (observation.span or 1.0)) > ceiling:
-            raise ValueError(
-                f"{observation.family} takes a chance, of at most {ceiling:g}, and the priors put "
-                f"this near {median:.3g}. Divide a count by its total."
-            )

@@ -2,14 +2,61 @@
 
 import datetime
 import zoneinfo
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
-from pydantic import Field, PositiveInt, field_validator, model_validator
+from pydantic import Field, PlainValidator, PositiveInt, field_validator, model_validator
 
 from pftvp.errors import suggest
 from pftvp.io.validation import Section
 
 _NAMED_FORMATS = ("number", "excel", "unix", "unix_ms", "mmwr")
+
+# Columns, each with the values that its cell may have in a chosen row. "" is an empty cell.
+Where = tuple[tuple[str, tuple[str | float, ...]], ...]
+
+
+def _read_where(raw: Any) -> Where:
+    if not isinstance(raw, Mapping):
+        raise ValueError("expected columns with their values, such as {site: north, ID: [1, 2]}.")
+    where = []
+    for column, given in raw.items():
+        values = given if isinstance(given, list | tuple) else [given]
+        if not values or any(isinstance(value, Mapping | list | tuple) for value in values):
+            raise ValueError(
+                f"{column}: expected a value, or a list of values. Rows are chosen by equal cells "
+                "only; to choose by a range, cut the table."
+            )
+        where.append((str(column), tuple(map(_cell, values))))
+    return tuple(where)
+
+
+def _cell(value: Any) -> str | float:
+    if isinstance(value, bool):
+        return str(value).lower()
+    return float(value) if isinstance(value, Real) else "" if value is None else str(value)
+
+
+WhereField = Annotated[Where, PlainValidator(_read_where)]
+
+
+class Series(NamedTuple):
+    """A column as a problem reads it: in the rows that `where` chooses, and as empty elsewhere."""
+
+    column: str
+    where: Where = ()
+    # Only a reading may be a limit, such as <0.5.
+    is_reading: bool = False
+
+    @property
+    def key(self) -> str:
+        """Its name in a record."""
+        tests = (
+            f"{name} is {' or '.join(v if isinstance(v, str) else f'{v:.15g}' for v in values)}"
+            for name, values in self.where
+        )
+        return f"{self.column} where {' and '.join(tests)}" if self.where else self.column
 
 
 class TimeOptions(Section):
@@ -76,6 +123,8 @@ class DataOptions(Section):
     missing: list[float | str] = Field(default_factory=list)
     header_row: PositiveInt | None = None
     last_row: PositiveInt | None = None
+    where: WhereField = ()
+    by: str | None = None
 
     @field_validator("separator")
     @classmethod

@@ -7,6 +7,7 @@ from statistics import NormalDist
 import numpy as np
 
 _GRID = (np.arange(2001) + 0.5) / 2001
+_FLAT = ("uniform", "loguniform")
 
 
 @dataclass(frozen=True)
@@ -20,8 +21,13 @@ class Prior:
     high: float = math.inf
 
     @property
+    def is_flat(self) -> bool:
+        """Whether its two numbers are its ends."""
+        return self.kind in _FLAT
+
+    @property
     def is_known(self) -> bool:
-        return self.first == self.second if self.kind == "uniform" else self.second == 0
+        return self.first == self.second if self.is_flat else self.second == 0
 
     @property
     def mass(self) -> float:
@@ -33,6 +39,9 @@ class Prior:
     def _cdf(self, x: float) -> float:
         if self.kind == "uniform":
             return min(max((x - self.first) / (self.second - self.first), 0.0), 1.0)
+        if self.kind == "loguniform":
+            inside = min(max(x, self.first), self.second)
+            return math.log(inside / self.first) / math.log(self.second / self.first)
         if self.kind == "normal":
             return NormalDist(self.first, self.second).cdf(x)
         return NormalDist(math.log(self.first), self.second).cdf(math.log(x)) if x > 0 else 0.0
@@ -43,6 +52,8 @@ class Prior:
         levels = np.clip(self._cdf(self.low) + self.mass * levels, 1e-300, 1 - 1e-16)
         if self.kind == "uniform":
             return self.first + (self.second - self.first) * levels
+        if self.kind == "loguniform":
+            return self.first * (self.second / self.first) ** levels
         from scipy.special import ndtri
 
         return self._from_scores(ndtri(levels))
@@ -58,14 +69,14 @@ class Prior:
 
     def at_scores(self, scores: np.ndarray) -> np.ndarray:
         """The quantiles at the levels of some standard normal scores."""
-        if self.kind != "uniform" and self.mass == 1:
+        if not self.is_flat and self.mass == 1:
             return self._from_scores(scores)
         from scipy.special import ndtr
 
         return self.quantiles(ndtr(scores))
 
     def sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        if self.kind != "uniform" and self.mass == 1:
+        if not self.is_flat and self.mass == 1:
             return self._from_scores(rng.standard_normal(count))
         return self.quantiles(rng.random(count))
 

@@ -6,10 +6,9 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, PlainValidator, create_model
 
-from pftvp.errors import suggest
 from pftvp.families import FAMILIES
 from pftvp.io.validation import Column, NumberLike, Positive, Section, unquoted
-from pftvp.problem.options import DataOptions, TimeOptions
+from pftvp.problem.options import DataOptions, TimeOptions, WhereField
 from pftvp.problem.priors import Prior
 
 RandomKind = Literal["walk", "matern", "smooth", "steps", "kinks", "pulses", "seasons", "regimes"]
@@ -22,11 +21,21 @@ class Range(NamedTuple):
     high: float
 
 
+UNBOUNDED = Range(-math.inf, math.inf)
+
 # A noise level: known, learned within a range, or (None) learned over a range of our choosing.
 Level = float | Range | None
 
 
-def _number(raw: Any) -> float:
+# The span of a total that reaches back to the reading before it.
+PREVIOUS = math.inf
+NO_FUNCTIONS = (
+    "a Python function is not supported, since models are compiled. Write it as an expression in "
+    "a string, or tabulate it under `tables` and use interp(x, TABLE)."
+)
+
+
+def read_number(raw: Any) -> float:
     raw = unquoted(raw)
     if isinstance(raw, bool) or not isinstance(raw, Real) or not abs(raw) < 1e150:  # type: ignore[operator]
         raise ValueError(f"expected a finite number, with a decimal point, not {str(raw)[:40]!r}.")
@@ -44,38 +53,73 @@ def read_level(raw: Any) -> Level:
     if raw is None or (isinstance(raw, str) and raw == "auto"):
         return None
     if isinstance(raw, Real):
-        if _number(raw) < 0:
+        if read_number(raw) < 0:
             raise ValueError(f"a standard deviation cannot be negative, and this is {raw}.")
         return float(raw)
-    low, high = map(_number, _pair(raw, "a number, [low, high] or auto"))
+    low, high = map(read_number, _pair(raw, "a number, [low, high] or auto"))
     if not 0 <= low < high:
         raise ValueError(f"a range needs 0 ≤ low < high, not [{low:g}, {high:g}].")
     return Range(low, high)
 
 
+_PRIOR_FORMS = {
+    "uniform": "[low, high]",
+    "loguniform": "[low, high]",
+    "normal": "[mean, sd]",
+    "lognormal": "[median, sd of log]",
+}
+
+
 def _prior(raw: Any) -> Prior:
-    forms = {"uniform": "[low, high]", "normal": "[mean, sd]", "lognormal": "[median, sd of log]"}
+    forms = _PRIOR_FORMS
     if isinstance(unquoted(raw), Real):
-        return Prior("uniform", _number(raw), _number(raw))
+        return Prior("uniform", read_number(raw), read_number(raw))
     if not isinstance(raw, dict) or len(raw) != 1:
         spellings = ", ".join(f"{{{kind}: {form}}}" for kind, form in forms.items())
         raise ValueError(f"a prior is one of {spellings}, or a number.")
     [(kind, numbers)] = raw.items()
     if kind not in forms:
-        raise ValueError(f"{kind!r} is not a kind of prior. {suggest(kind, forms)}")
-    first, second = map(_number, _pair(numbers, f"{kind}: {forms[kind]}"))
-    if kind == "uniform" and first > second:
-        raise ValueError(f"uniform needs low ≤ high, not [{first:g}, {second:g}].")
-    if kind != "uniform" and second < 0:
+        raise ValueError(f"{kind!r} is not a kind of prior. Choose from: {', '.join(forms)}.")
+    first, second = map(read_number, _pair(numbers, f"{kind}: {forms[kind]}"))
+    if (prior := Prior(kind, first, second)).is_flat and first > second:
+        raise ValueError(f"{kind} needs low ≤ high, not [{first:g}, {second:g}].")
+    if kind == "loguniform" and first <= 0:
+        raise ValueError(
+            "loguniform needs positive ends. Give them as they are, not as logarithms."
+        )
+    if not prior.is_flat and second < 0:
         raise ValueError(f"the sd of {kind} cannot be negative.")
     if kind == "lognormal" and (first <= 0 or second > 30):
         raise ValueError("lognormal needs a positive median, and an sd of the log of at most 30.")
-    return Prior(kind, first, second)
+    return prior
+
+
+def _start(raw: Any) -> Prior | str:
+    return raw if isinstance(unquoted(raw), str) else _prior(raw)
+
+
+def _sd(raw: Any) -> Level | Column | str:
+    if isinstance(raw, dict):
+        if list(raw) != ["column"] or not isinstance(raw["column"], str):
+            raise ValueError(
+                "expected a number, [low, high], auto, an expression or {column: NAME}. To give it "
+                "a prior, make it a parameter with `drift: 0`, and name that here."
+            )
+        return Column(column=raw["column"])
+    return raw if isinstance(unquoted(raw), str) and raw != "auto" else read_level(raw)
+
+
+def _span(raw: Any) -> float:
+    if raw == "previous":
+        return PREVIOUS
+    if isinstance(unquoted(raw), str | dict) or not read_number(raw) > 0:
+        raise ValueError(f"expected a span of time above 0, or previous, not {str(raw)[:40]!r}.")
+    return read_number(raw)
 
 
 def _bounds(raw: Any) -> Range:
     ends = zip(_pair(raw, "[low, high], either may be null"), (-math.inf, math.inf), strict=True)
-    low, high = (limit if end in (None, limit) else _number(end) for end, limit in ends)
+    low, high = (limit if end in (None, limit) else read_number(end) for end, limit in ends)
     if low >= high:
         raise ValueError(f"bounds need low < high, not [{low:g}, {high:g}].")
     return Range(low, high)
@@ -84,32 +128,43 @@ def _bounds(raw: Any) -> Range:
 def read_expression(raw: Any) -> str | float:
     if isinstance(raw, str):
         return raw
+    if callable(raw):
+        raise ValueError(NO_FUNCTIONS)
+    if isinstance(raw, dict) and raw.keys() & {"prior", *_PRIOR_FORMS}:
+        raise ValueError(
+            "this takes a known value, and not a prior. For an unknown constant, write "
+            "`NAME: {prior: …, drift: 0}` under `parameters`."
+        )
+    if isinstance(raw, dict) and "column" in raw:
+        raise ValueError("this cannot read a column. Name the column under `inputs`, and use that.")
     if not isinstance(raw, Real):
         raise ValueError("expected an expression. Put it in quotes if it holds , [ or {.")
-    return _number(raw)
+    return read_number(raw)
 
 
 Expression = Annotated[str | float, PlainValidator(read_expression)]
-Number = Annotated[float, PlainValidator(_number)]
+Number = Annotated[float, PlainValidator(read_number)]
 Share = Annotated[float, Field(ge=0, lt=1, strict=True), NumberLike]
 LevelField = Annotated[Level, PlainValidator(read_level)]
 
 
 class InputEntry(Column):
     hold: bool = False
+    where: WhereField = ()
 
 
 class VariableEntry(Section):
-    prior: Annotated[Prior, PlainValidator(_prior)]
-    bounds: Annotated[Range, PlainValidator(_bounds)] = Range(-math.inf, math.inf)
+    bounds: Annotated[Range, PlainValidator(_bounds)] = UNBOUNDED
 
 
 class StateEntry(VariableEntry):
+    prior: Annotated[Prior | str, PlainValidator(_start)]
     rate: Expression
     noise: LevelField = 0.0
 
 
 class ParameterEntry(VariableEntry):
+    prior: Annotated[Prior, PlainValidator(_prior)]
     drift: LevelField = None
     walk: Literal["linear", "log"] = "linear"
 
@@ -123,14 +178,30 @@ class ObservationEntry(create_model("FamilyKeys", __base__=Section, **_FAMILY_KE
     column: str | None = None
     mean: Expression | None = None
     total: Expression | None = None
-    over: Positive | None = None
+    over: Annotated[float, PlainValidator(_span)] | None = None
     family: Literal[*FAMILIES] = "normal"  # type: ignore[valid-type]
-    sd: LevelField = None
+    sd: Annotated[Level | Column | str, PlainValidator(_sd)] = None
+    where: WhereField = ()
+    below: Expression | None = None
+    above: Expression | None = None
+    cumulative: bool = False
+    rhythm: Annotated[int, NumberLike, Field(ge=2, le=60)] | None = None
+    factor: Expression | None = None
 
     @property
     def family_keys(self) -> dict[str, Any]:
         """Those that are given."""
         return {key: value for key in _FAMILY_KEYS if (value := getattr(self, key)) is not None}
+
+
+class EventEntry(Section):
+    at: Any = None
+    column: str | None = None
+    where: WhereField = ()
+    add: dict[str, Expression] = Field(default_factory=dict)
+    set: dict[str, Expression] = Field(default_factory=dict)
+    over: Expression | None = None
+    readings: Literal["before", "after"] = "before"
 
 
 class Solver(Section):
@@ -166,6 +237,8 @@ class TruthEntry(Section):
     initial: dict[str, Expression] = Field(default_factory=dict)
     parameters: dict[str, Any] = Field(default_factory=dict)
     inputs: dict[str, Expression] = Field(default_factory=dict)
+    columns: dict[str, Expression] = Field(default_factory=dict)
+    rhythm: dict[str, list[Annotated[float, Field(ge=0), NumberLike]]] = Field(default_factory=dict)
     times: Any
     sd: dict[str, Annotated[float, Field(ge=0)]] = Field(default_factory=dict)
     relative_sd: Positive | None = None
@@ -179,11 +252,14 @@ class ProblemFile(Section):
     time: TimeOptions = Field(default_factory=TimeOptions)
     data: DataOptions = Field(default_factory=DataOptions)
     constants: dict[str, Expression] = Field(default_factory=dict)
+    tables: dict[str, Any] = Field(default_factory=dict)
     inputs: dict[str, Any] = Field(default_factory=dict)
     define: dict[str, Expression] = Field(default_factory=dict)
     states: dict[str, StateEntry] = Field(default_factory=dict)
     parameters: dict[str, ParameterEntry] = Field(default_factory=dict)
+    events: dict[str, EventEntry] = Field(default_factory=dict)
     observations: dict[str, ObservationEntry]
+    outputs: dict[str, Expression] = Field(default_factory=dict)
     noise_per: NoisePer = "time"
     solver: Solver = Field(default_factory=Solver)
     truth: TruthEntry | None = None

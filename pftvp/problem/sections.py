@@ -32,7 +32,9 @@ class Sections:
         except ValueError as error:
             raise ProblemError(f"{self.source}: {self.place}: {error}") from None
 
-    def each(self, path: str, section: Mapping[str, Entry]) -> Iterator[tuple[str, Entry, Scope]]:
+    def each(
+        self, path: str, section: Mapping[str, Entry], outer: Scope | None = None
+    ) -> Iterator[tuple[str, Entry, Scope]]:
         """Each entry under each name that its key stands for, with the names it may use."""
         count = 0
         for key, entry in section.items():
@@ -41,7 +43,7 @@ class Sections:
                 self.place, count = f"{path}.{key}", count + 1
                 if count > MAX_NAMES:
                     raise ValueError(f"a section may hold at most {MAX_NAMES:,} names.")
-                yield name, entry, ChainMap(index, self.scope)
+                yield name, entry, ChainMap(index, dict(outer) if outer else self.scope)
 
     def at(self, key: str) -> None:
         self.place += f".{key}"

@@ -9,7 +9,7 @@ def _of_time_alone(nodes: list[Node]) -> set[Node]:
     """`nodes` are in order. Numbers do not count, and operations on numbers are numbers."""
     found = {TIME}
     for node in nodes:
-        if node.args and all(arg in found or arg.op == "number" for arg in node.args):
+        if node.args and all(arg in found or arg.is_fixed for arg in node.args):
             found.add(node)
     return found
 
@@ -19,6 +19,15 @@ def switching_terms(roots: Iterable[Node]) -> list[Node]:
     nodes = in_order(roots)
     timed = _of_time_alone(nodes)
     return [node for node in nodes if node.op in DISCONTINUOUS and node in timed]
+
+
+def first_switching_terms(roots: Iterable[Node]) -> list[Node]:
+    """The same, without those that change only when another does, as `floor(t) == 3`."""
+    terms, moving = switching_terms(roots), {TIME}
+    for node in in_order(terms):
+        if node.op not in DISCONTINUOUS and not moving.isdisjoint(node.args):
+            moving.add(node)
+    return [term for term in terms if not moving.isdisjoint(term.args)]
 
 
 def with_switches_at(roots: list[Node], moment: Node) -> list[Node]:

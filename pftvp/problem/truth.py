@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -9,9 +10,10 @@ import numpy as np
 
 from pftvp.errors import ProblemError, suggest
 from pftvp.io.validation import unquoted, validate
-from pftvp.problem.definition import Problem, Truth
+from pftvp.problem.definition import Event, Problem, Repeats, Truth
 from pftvp.problem.expressions import parse
-from pftvp.problem.graph import Node
+from pftvp.problem.graph import Node, number
+from pftvp.problem.rhythms import in_rhythm
 from pftvp.problem.schema import RandomCourse, TimeGrid, TruthEntry, read_expression
 from pftvp.problem.sections import Sections, constant
 
@@ -21,10 +23,10 @@ MAX_SIMULATED_ROWS = 1_000_000
 def read_truth(entry: TruthEntry, problem: Problem, file: Sections) -> Truth:
     """`problem` has the true constants. Raises ValueError with `file.place` at the fault."""
     states, drawn = [state.name for state in problem.states], entry.from_prior
-    initial = {s.name: s.prior.first for s in problem.states if s.prior.is_known}
-    initial |= {
+    stated = {
         n: constant(t, scope).value for n, t, scope in file.each("truth.initial", entry.initial)
     }
+    initial = {s.name: s.prior.first for s in problem.states if s.prior.is_known} | stated
     _require(file, "initial", initial, states, all_of_them=not drawn)
     noise = {name: level for name, level, _ in file.each("truth.noise", entry.noise)}
     _require(file, "noise", noise, states, all_of_them=False)
@@ -47,14 +49,63 @@ def read_truth(entry: TruthEntry, problem: Problem, file: Sections) -> Truth:
     file.place = "truth.times"
     times, start = _times(entry.times, file.source), unquoted(problem.time.start)
     if start is None:
-        start = float(times[0]) - max(o.span or 0.0 for o in problem.observations)
+        start = min(
+            [
+                float(times[0]) - max(o.fixed_span for o in problem.observations),
+                *_first_events(problem),
+            ]
+        )
     if not isinstance(start, int | float) or start > times[0]:
         raise ValueError("time.start must be a number, and no later than the first time.")
     return Truth(
-        tuple(s.rate for s in problem.states), tuple(o.mean for o in problem.observations),
+        tuple(s.rate for s in problem.states), _means(entry, problem, file),
         random, noise, drawn, initial, fixed, inputs, float(start), times, entry.sd,
         entry.relative_sd, entry.outliers, tuple(entry.gaps),
+        tuple(_without_starts(event, stated) for event in problem.events),
+        tuple(o.factor for o in problem.observations),
+        {o.name: o.sd_formula for o in problem.observations if o.sd_formula},
+        problem.outputs, _columns(entry, problem, file),
     )  # fmt: skip
+
+
+def _first_events(problem: Problem) -> list[float]:
+    times = [
+        t for e in problem.events for t in (e.at[:1] if isinstance(e.at, Repeats) else e.at or ())
+    ]
+    if not all(isinstance(time, float) for time in times):
+        raise ValueError("a scenario's times are numbers, so its events cannot be at dates.")
+    return [time for time in times if isinstance(time, float)]
+
+
+def _without_starts(event: Event, stated: Collection[str]) -> Event:
+    """A true initial state that is given stands in place of the prior's expression."""
+    if event.at or event.series:
+        return event
+    return replace(event, changes=tuple(pair for pair in event.changes if pair[0] not in stated))
+
+
+def _means(entry: TruthEntry, problem: Problem, file: Sections) -> tuple[Node, ...]:
+    """The truth may have a rhythm that the model lacks."""
+    _require(file, "rhythm", entry.rhythm, [o.name for o in problem.observations], False)
+    means = []
+    for o in problem.observations:
+        weights = entry.rhythm.get(o.name)
+        if (o.rhythm or weights is not None) and not (weights and any(weights)):
+            raise ValueError(f"give the true factors of {o.name}, as a list that is not all zeros.")
+        means.append(in_rhythm(o, o.mean, [*map(number, weights)]) if weights else o.mean)
+    return tuple(means)
+
+
+def _columns(entry: TruthEntry, problem: Problem, file: Sections) -> dict[str, Node]:
+    columns = {}
+    for name, text in entry.columns.items():
+        file.place = f"truth.columns.{name}"
+        columns[name] = parse(text, file.scope)
+    needed = [event.series.column for event in problem.events if event.series]
+    needed += [o.own_sd for o in problem.observations if isinstance(o.own_sd, str)]
+    trials = [o.shape for o in problem.observations if isinstance(o.shape, str)]
+    _require(file, "columns", columns, needed + [name for name in trials if name in columns])
+    return columns
 
 
 def _courses(

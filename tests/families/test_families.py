@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 from pftvp.families import FAMILIES
-from pftvp.families.calling import add_log_density, addresses, condition_on, score
+from pftvp.families.calling import add_log_density, address, condition_on, score
 
 # The sd, the shape, some means, and the distribution at a mean.
 CASES = {
@@ -32,9 +32,7 @@ def working(family, mean):
 def update(name, reading, shape, sd, mean, variance):
     """The log density, and the mean and variance after the reading."""
     out, lanes = np.empty((3, 1)), [np.array([x], float) for x in (sd, mean, variance)]
-    condition_on(
-        addresses([FAMILIES[name]], "update")[0], float(reading), float(shape), *lanes, out
-    )
+    condition_on(address(FAMILIES[name], "update"), float(reading), float(shape), *lanes, out)
     density, gradient, curvature = out[:, 0]
     return density, mean + variance * gradient, variance - variance**2 * curvature
 
@@ -43,9 +41,7 @@ def update(name, reading, shape, sd, mean, variance):
 def test_the_density_and_the_update_of_a_certain_forecast(name):
     family, (sd, shape, means, law) = FAMILIES[name], CASES[name]
     out = np.zeros(len(means))
-    ADD(
-        addresses([family], "density")[0], 4.0, float(shape), float(sd), working(family, means), out
-    )
+    ADD(address(family, "density"), 4.0, float(shape), float(sd), working(family, means), out)
     assert out == pytest.approx(log_density(law(np.array(means)), 4))
     density = update(name, 4, shape, sd, working(family, means[1]), 0)[0]
     assert density == pytest.approx(log_density(law(means[1]), 4), abs=0.02)
@@ -94,7 +90,7 @@ def test_the_score_is_the_slope_of_the_density_and_its_curvature_the_information
     readings, at = law(mean).ppf((np.arange(2000) + 0.5) / 2000), working(family, [mean])
     out = np.empty((len(readings), 3, 1))
     for reading, own in zip(readings, out, strict=True):
-        SCORE(addresses([family], "score")[0], reading, float(shape), np.full(1, 1.0 * sd), at, own)
+        SCORE(address(family, "score"), reading, float(shape), np.full(1, 1.0 * sd), at, own)
     density, gradient, curvature = out[..., 0].T
     above, below = (np.exp(x) if family.on_log_scale else x for x in (at + 1e-6, at - 1e-6))
     slope = (log_density(law(above), readings) - log_density(law(below), readings)) / 2e-6

@@ -4,10 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pftvp.families.calling import addresses
 from pftvp.io.memory import check_memory
 from pftvp.methods.adaptive.coordinates import LEAST_COUNT
-from pftvp.methods.adaptive.gaussian import hypotheses, linearise, log_scale, motion, update
+from pftvp.methods.adaptive.gaussian import (
+    formula,
+    hypotheses,
+    linearise,
+    log_scale,
+    motion,
+    update,
+)
 from pftvp.methods.adaptive.gaussian.pooling import pool_forecasts
 from pftvp.methods.adaptive.jumps import chances
 from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
@@ -46,7 +52,7 @@ class Bank:
         self._turns, self._room, self._forecasts = (
             zeros(2),
             zeros(2 * size + 2, size),
-            zeros(4, count),
+            zeros(formula.ROOM, count),
         )
         self._pooled = zeros(3, blocks, count)
         self._floors = np.full(size, 1e-100)
@@ -58,21 +64,19 @@ class Bank:
         coordinates = members.coordinates
         self._logs, self._limits = coordinates.logs, members.limits
         self.count_units = LEAST_COUNT * np.array(coordinates.log_links, float)
-        self._links = np.column_stack([np.arange(sensors), self.count_units])[coordinates.log_links]
+        self._links = np.array([*enumerate(self.count_units)])[coordinates.log_links]
         self._sensors = np.array(
             [
-                (
-                    addresses([o.law], "score" if unit else "update")[0], unit, o.law.is_count,
-                    o.law.on_log_scale, o.law.is_gaussian, *limits_of(o.sd),
-                )
+                (unit, o.law.is_count, o.law.on_log_scale, o.law.is_gaussian, *limits_of(o.sd))
                 for o, unit in zip(problem.observations, self.count_units, strict=True)
             ]
-        )  # fmt: skip
+        )
         self._noise = zeros(*arrays["noise"].shape[:-1]) + arrays["noise"]
         self._is_noise_carried = bool(self._noise[:, self._logs[:, 0].astype(int)].any())
         self._chances, self._chances_length = zeros(blocks, 2), -1.0
         self._before = np.empty_like(self.mean)
-        self.readings, self._lengths = model.schedule.leg_updates, model.schedule.lengths
+        self.readings, self._lengths = model.schedule.leg_places, model.schedule.lengths
+        self._sd_rows, self._has_events = problem.sd_rows, bool(problem.events)
 
     @classmethod
     def start(cls, members: Members, beliefs: Beliefs, count: int) -> "Bank":
@@ -106,13 +110,16 @@ class Bank:
         self.predict(leg)
         if readings := self.readings[leg]:
             self.look(leg)
-            if weights is not None:
+            if weights is not None and out is not None:
                 line = self.sight
                 pool_forecasts(
                     self.mean, self.cov, self.share, self.sd, weights, line.rows, line.centre,
                     line.level, line.slope, line.scatter, self._gain, self._forecasts, self._pooled,
                     out,
                 )  # fmt: skip
+                for k, row in self._sd_rows.items():
+                    log_sds = np.nan_to_num(line.level[:, row].ravel(), posinf=0, neginf=0)
+                    out[k, 2] = np.exp(log_sds @ weights / weights.sum())
             for reading in readings:
                 self.assimilate(*reading)
         self.restrain()
@@ -134,7 +141,7 @@ class Bank:
                 self.mean, self.cov, self.share, line.centre, line.spread,
                 self.chances_of_a_jump(leg), leg, self._turns,
             )  # fmt: skip
-        if length:
+        if length or self._has_events:
             if model.size:
                 points = self._natural(self._solved.around(line, self._inputs, self._floors))
                 model.advance(points.flat, self._health, leg)
@@ -169,13 +176,17 @@ class Bank:
             log_scale.to_natural(points.flat, self._logs)
         return points
 
-    def assimilate(self, observation: int, reading: float, shape: float) -> None:
+    def assimilate(self, observation: int, place: int) -> None:
         line = self.sight
-        update.assimilate(
+        arguments = (
             self.mean, self.cov, self.share, self.log_weight, self.sd, line.rows, line.centre,
-            line.level, line.slope, line.scatter, self._sensors, observation, reading, shape,
-            self._gain, self._outcome, self._forecasts,
+            line.level, line.slope, line.scatter, self._sensors, observation,
+            self.members.readings[place], self._gain, self._outcome, self._forecasts,
         )  # fmt: skip
+        if row := self._sd_rows.get(observation):
+            formula.assimilate(*arguments, row)
+        else:
+            update.assimilate(*arguments)
 
     def restrain(self) -> None:
         if len(self._limits):

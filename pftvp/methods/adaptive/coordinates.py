@@ -65,6 +65,12 @@ class Coordinates:
                 return np.log1p(np.maximum(values, 0) / unit)
             return np.log(values) if self.forms[column, 0] else values
 
+    def natural(self, column: int, carried: np.ndarray) -> np.ndarray:
+        """The way back, within the variable's bounds."""
+        is_log, low, high, unit = self.forms[column]
+        values = np.exp(np.minimum(carried, 300)) if is_log else carried
+        return np.clip(unit * (values - 1) if unit else values, low, high)
+
     def moments(self, column: int) -> tuple[float, float]:
         """The prior's mean and sd, as carried."""
         variable = self._problem.variables[column]
@@ -80,7 +86,7 @@ class Coordinates:
             zip(model.variable_rows, self._problem.variables, strict=True)
         ):
             is_log, low, high = *self.forms[column, :2], model.forms[column, 2]
-            if not is_log and variable.prior.kind == "lognormal" and row < model.size:
+            if not is_log and variable.prior.kind.startswith("log") and row < model.size:
                 low = max(low, 0.0)
             soft = low != variable.bounds.low and not is_log
             ends = self.carried(column, np.array([low, high]))
@@ -107,7 +113,7 @@ def _unsure_decay(problem: Problem, start: float, interval: float) -> np.ndarray
         return np.zeros(count)
     point: dict[str, float | np.ndarray] = {
         "t": start,
-        **dict.fromkeys((measured.name for measured in problem.inputs), 1.0),
+        **dict.fromkeys(problem.given_symbols, 1.0),
     }
     for k, variable in enumerate(variables):
         low, middle, high = variable.prior.quantiles(np.array([0.16, 0.5, 0.84]))

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from pftvp.dynamics.outputs import Outputs
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.coordinates import LEAST_COUNT
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
 from pftvp.methods.adaptive.gaussian.update import review
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.refinement import children, survivors
-from pftvp.methods.adaptive.reporting import Describer, LearnedLevels
+from pftvp.methods.adaptive.reporting import BankOutputs, Describer, LearnedLevels
 from pftvp.methods.base import Summary, Task, Track
 from pftvp.methods.base.sequential import Filter
 from pftvp.numerics.compiler.packs import WIDTH, by_member, to_packs
@@ -31,7 +32,10 @@ class BankFilter(Filter):
         self.size = math.ceil(wanted / (2 * WIDTH)) * 2 * WIDTH
         self.members, self._levels = members, LearnedLevels(members, self.size, task.quantiles)
         names = tuple(variable.name for variable in task.problem.variables)
-        super().__init__(task, names + self._levels.names)
+        self._outputs = outputs = Outputs(task.problem, task.schedule, task.quantiles)
+        super().__init__(task, names + self._levels.names + outputs.names)
+        self._level_columns = slice(len(names), len(names) + len(self._levels.names))
+        self._bank_outputs = BankOutputs(members, outputs, self.size) if outputs.names else None
         self._posterior = None
         if task.smooth or len(task.schedule.times) > task.schedule.data_rows:
             from pftvp.methods.adaptive.posterior.run import Posterior
@@ -92,7 +96,9 @@ class BankFilter(Filter):
         bank, weights, out = self.bank, self.weights.linear, self.summaries[row]
         self._describe(bank.mean, bank.cov, bank.share, weights, out)
         if self._levels.names:
-            self._levels.write(bank, weights, out[-len(self._levels.names) :])
+            self._levels.write(bank, weights, out[self._level_columns])
+        if self._bank_outputs:
+            out[self._level_columns.stop :] = self._bank_outputs.describe(row, bank, weights)
 
     def state(self) -> dict[str, np.ndarray]:
         return self.bank.unpacked() | {"points": self.points}
@@ -109,6 +115,8 @@ class BankFilter(Filter):
             track.drift_sample = dict(zip(names, drifts, strict=True), weight=weights)
         if self._posterior:
             self._posterior.conclude(self.bank, self.points, weights, track)
+        if track.draws and (smoothed := track.estimates.get("smoothed")):
+            track.estimates["smoothed"] = track.draws.with_outputs(smoothed, 0, self._outputs)
 
     def forecast(self, track: Track) -> Summary:
         """By simulation, unless the Gaussian is exact. Learned levels stay as they ended."""
@@ -117,7 +125,8 @@ class BankFilter(Filter):
         rows, out = self.schedule.data_rows, self.summaries[self.schedule.data_rows :]
         out[:] = self.summaries[rows - 1]
         drawn = track.draws.summary(rows, len(self.summaries), self.task.quantiles)
-        out[:, : len(drawn.variables)] = drawn.values
+        drawn = track.draws.with_outputs(drawn, rows, self._outputs)
+        out[:, [self.variables.index(name) for name in drawn.variables]] = drawn.values
         return Summary(self.variables, out)
 
 

@@ -57,6 +57,9 @@ class Members:
         self.spreads = _spreads(schedule)
         self.coordinates = coordinates = Coordinates(model)
         self.limits = coordinates.limits(model)
+        self.readings = model.readings(
+            ["score" if on else "update" for on in coordinates.log_links]
+        )
         self.slopes, self._interval = slopes, schedule.interval
         self._kick = usual_kick(problem, schedule)
         scales = variable_scales(problem, schedule, list(names))

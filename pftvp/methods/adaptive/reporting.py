@@ -5,18 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pftvp.dynamics.outputs import Outputs
 from pftvp.dynamics.scales import learned_drifts
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian.bands import describe_bank
+from pftvp.methods.adaptive.gaussian.linearise import place_points
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
 from pftvp.methods.adaptive.gaussian.update import PRECISION, VALUE
 from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
 from pftvp.numerics.compiler.packs import WIDTH, zeros
+from pftvp.numerics.designs import spread_normals
 from pftvp.problem.indexing import family_of
 from pftvp.problem.schema import Range
 
 # A member stands for levels about this near its own, on the log scale.
 _NEIGHBOURHOOD = 0.1
+_DRAWS = 2048
 
 
 class Describer:
@@ -89,3 +93,37 @@ class LearnedLevels:
             if self._learns_alone[k]:
                 np.reciprocal(bank.sd[:, k, PRECISION], out=self._cov[:, 0, row, row])
         self._describe(self._mean, self._cov, self._share, weights, out)
+
+
+class BankOutputs:
+    """The outputs of evenly spread draws from the bank's mixture of Gaussians."""
+
+    def __init__(self, members: Members, outputs: Outputs, size: int) -> None:
+        self._outputs, self._coordinates = outputs, members.coordinates
+        self._rows = np.array(members.model.variable_rows, np.int64)[outputs.columns]
+        count, blocks = len(self._rows), size // WIDTH * members.hypotheses
+        self._normals, self._weights = spread_normals(count, _DRAWS), np.ones(_DRAWS)
+        self._factor, self._points = (
+            zeros(blocks, count, count),
+            zeros(count, blocks, 2 * count + 1),
+        )
+
+    def describe(self, row: int, bank: Bank, weights: np.ndarray) -> np.ndarray:
+        rows, blocks, count = self._rows, len(self._factor), len(self._rows)
+        mean = bank.mean.take(rows, axis=2).reshape(blocks, count, WIDTH)
+        cov = bank.cov.take(rows, axis=2).take(rows, axis=3).reshape(self._factor.shape)
+        place_points(
+            mean, cov, np.arange(count), np.full(count, 1e-150), self._factor, self._points
+        )
+        # Hypothesis by hypothesis, so that a rare jump gets its due share of the draws.
+        masses = np.nan_to_num(bank.share * weights.reshape(-1, 1, WIDTH)).swapaxes(0, 1)
+        edges = masses.cumsum()
+        drawn = np.searchsorted(edges, (np.arange(_DRAWS) + 0.5) / _DRAWS * edges[-1])
+        hypothesis, block, lane = np.unravel_index(drawn, masses.shape)
+        block = block * len(masses) + hypothesis
+        values = mean[block, :, lane].T + np.einsum(
+            "nij,jn->in", self._factor[block, :, :, lane], self._normals
+        )
+        for own, column in zip(values, self._outputs.columns, strict=True):
+            own[:] = self._coordinates.natural(column, own)
+        return self._outputs.describe(row, values, self._weights)

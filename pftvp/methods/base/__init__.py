@@ -1,12 +1,13 @@
 """What a method is given and what it returns."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from pftvp.dynamics.outputs import Outputs
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
 from pftvp.numerics.levels import NORMAL_SCORES
@@ -14,6 +15,7 @@ from pftvp.numerics.levels import STATISTICS as STATISTICS
 from pftvp.numerics.summaries import summarise_draws
 from pftvp.problem import Problem
 from pftvp.problem.definition import SECTION_OF
+from pftvp.problem.graph import symbols_in
 
 _WHO_LEARNS = {"drift": "pf-tvp-plus, enkf or adaptive", "noise": "adaptive", "sd": "adaptive"}
 
@@ -29,6 +31,10 @@ class Summary(NamedTuple):
         """From arrays of shape (time, variable)."""
         mean, sd = np.asarray(mean, float)[..., None], np.asarray(sd, float)[..., None]
         return cls(tuple(variables), np.concatenate([mean, sd, mean + sd * NORMAL_SCORES], axis=-1))
+
+    def without(self, names: Collection[str]) -> "Summary":
+        kept = [k for k, name in enumerate(self.variables) if name not in names]
+        return Summary(tuple(self.variables[k] for k in kept), self.values[:, kept])
 
 
 class Check(NamedTuple):
@@ -56,6 +62,18 @@ class Draws:
     def summary(self, first: int, last: int, quantiles: bool) -> Summary:
         values = self.values[first - self.first_row : last - self.first_row]
         return Summary(self.variables, summarise_draws(values, self.weights, quantiles))
+
+    def with_outputs(self, summary: Summary, first: int, outputs: Outputs) -> Summary:
+        """A summary of the rows from `first` on, followed by the outputs of these draws."""
+        if not outputs.names:
+            return summary
+        described = [
+            outputs.describe(row, own[outputs.columns], self.weights * np.isfinite(own).all(axis=0))
+            for row, own in enumerate(
+                self.values[first - self.first_row :][: len(summary.values)], first
+            )
+        ]
+        return Summary(summary.variables + outputs.names, np.hstack([summary.values, described]))
 
 
 @dataclass(frozen=True)
@@ -112,7 +130,7 @@ class Method(ABC):
                 if kind not in self.learns and not isinstance(level, float):
                     raise SettingsError(
                         f"{problem.source}: {section}.{name}.{kind}: this method cannot learn it. "
-                        f"Give a number, or use {_WHO_LEARNS[kind]}."
+                        + _how_to_know(problem, kind, name)
                     )
         return problem
 
@@ -121,3 +139,29 @@ class Method(ABC):
 
     @abstractmethod
     def run(self, task: Task) -> Track: ...
+
+
+def _how_to_know(problem: Problem, kind: str, name: str) -> str:
+    if kind == "sd" and any(o.name == name and o.law.is_count for o in problem.observations):
+        return (
+            "Give a `dispersion`. To get one, fit once with the method adaptive: its constants "
+            f"hold sd:{name}, and the dispersion is 1/sd². Or pass that as the setting `sd`."
+        )
+    return f"Give a number, or use {_WHO_LEARNS[kind]}."
+
+
+def refuse_unknowns_of_sd(problem: Problem) -> None:
+    """For a method that learns only from where the readings lie, and not from their scatter."""
+    elsewhere = symbols_in(
+        *(state.rate for state in problem.states),
+        *(o.mean * o.factor for o in problem.observations),
+        *(node for event in problem.events for _, node in event.changes),
+    )
+    unknown = {p.name for p in problem.parameters if not (p.is_constant and p.prior.is_known)}
+    for o in problem.observations:
+        if o.sd_formula and (names := symbols_in(o.sd_formula) & unknown - elsewhere):
+            raise SettingsError(
+                f"{problem.source}: observations.{o.name}.sd: this method cannot learn "
+                f"{', '.join(sorted(names))} from the readings' scatter. Give a number under "
+                "`constants`, or use adaptive or a particle filter."
+            )

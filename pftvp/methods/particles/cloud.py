@@ -4,6 +4,7 @@ import numpy as np
 
 from pftvp.dynamics.likelihood import SD
 from pftvp.dynamics.model import Model
+from pftvp.dynamics.outputs import Outputs
 from pftvp.io.memory import check_memory
 from pftvp.methods.base import Task, Track
 from pftvp.methods.base.sequential import Filter
@@ -37,7 +38,8 @@ class CloudFilter(Filter):
     def __init__(self, task: Task, model: Model, walk: Walk, extra: int, carry_extra: bool) -> None:
         problem = task.problem
         names = tuple(variable.name for variable in problem.variables)
-        super().__init__(task, names + walk.drift_names)
+        super().__init__(task, names + walk.drift_names + tuple(problem.outputs))
+        self._outputs = Outputs(problem, task.schedule, task.quantiles)
         self.model, self.walk = model, walk
         self.first_extra = model.rows + walk.hidden_rows
         first_drift = self.first_extra + extra
@@ -75,11 +77,19 @@ class CloudFilter(Filter):
         for k, (_, first, last) in enumerate(self.schedule.index[leg]):
             law, scaled = model.laws[k], self.schedule.scaled[first:last, None]
             least, most = (-np.inf, np.inf) if law.on_log_scale else law.mean_range
-            gives = (expected[k] > least) | (scaled == least)
-            gives &= (expected[k] < most) | (scaled == most)
+            sides = self.schedule.sides[first:last, None]
+            gives = (expected[k] > least) | (scaled == least) | (sides < 0)
+            gives &= (expected[k] < most) | (scaled == most) | (sides > 0)
             if np.isfinite(law.mean_range).any() and not gives.any(axis=1).all():
                 refused.append(k)
         return refused
+
+    def note_sds(self, expected: np.ndarray, leg: int) -> None:
+        """Keep the typical value of each sd that is a formula, for the residuals."""
+        for k, row in self.task.problem.sd_rows.items():
+            weights = self.cloud.weights.linear * np.isfinite(expected[row])
+            typical = np.nan_to_num(expected[row], posinf=0) @ weights / (weights.sum() + 1e-300)
+            self.predicted[leg, k, 2] = np.exp(typical)
 
     def tell_smoother(self, sources: np.ndarray | None = None) -> None:
         if self.smoother:
@@ -87,6 +97,11 @@ class CloudFilter(Filter):
 
     def report(self, row: int) -> None:
         self._summarise(self.cloud.values, self.cloud.weights.linear, self.summaries[row])
+        if count := len(self._outputs.names):
+            read = self.cloud.values[np.take(self.model.variable_rows, self._outputs.columns)]
+            self.summaries[row, -count:] = self._outputs.describe(
+                row, read, self.cloud.weights.linear
+            )
         if self.smoother:
             self.smoother.add(self.cloud.values, self.cloud.weights.normalised())
 
@@ -98,7 +113,9 @@ class CloudFilter(Filter):
         self.cloud.weights.update()
 
     def conclude(self, track: Track) -> None:
-        self.predicted[:, :, 2] = self.model.kinds[:, SD]
+        for k, observation in enumerate(self.task.problem.observations):
+            if not observation.sd_formula:
+                self.predicted[:, k, 2] = self.model.kinds[k, SD]
         if self._drift_rows:
             drifts = zip(self.walk.drift_names, self.cloud.values[self._drift_rows], strict=True)
             track.drift_sample = dict(drifts, weight=self.cloud.weights.normalised())

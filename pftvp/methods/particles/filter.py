@@ -27,16 +27,16 @@ class ParticleFilter(CloudFilter):
     def __init__(
         self, task: Task, walk: Walk, resampling: str, discount: float, spare: int = 0
     ) -> None:
-        model, schedule = walk.model, task.schedule
+        model = walk.model
         super().__init__(task, model, walk, len(model.kinds) + spare, carry_extra=spare > 0)
         self.resampler = RESAMPLERS[resampling](task.particles, walk.key, task.threads)
         self._constants = Constants(model, task.seed, discount)
         expected = aligned(task.threads * len(model.kinds), CHUNK).reshape(task.threads, -1, CHUNK)
         sums = np.empty((count_chunks(task.particles), len(model.kinds), 4))
-        readings = np.array([schedule.readings, schedule.shapes, schedule.scaled])
+        self._has_sd_formula = bool(task.problem.sd_rows)
         self._score = partial(
             log_likelihood.on(task.threads), model.inputs, self.first_extra, *model.observer,
-            model.legs, model.kinds, schedule.index, readings, model.densities, model.work,
+            model.legs, model.kinds, model.index, model.readings("density"), model.work,
             expected, sums,
         )  # fmt: skip
 
@@ -44,6 +44,8 @@ class ParticleFilter(CloudFilter):
         self, cloud: Cloud, leg: int, out: np.ndarray, reports: np.ndarray
     ) -> np.ndarray:
         self._score(cloud.values, cloud.weights.linear, leg, reports, out)
+        if self._has_sd_formula and reports is self.predicted:
+            self.note_sds(self.model.expect(cloud.values, leg), leg)
         return out
 
     def resample(self, weights: Weights, leg: int) -> np.ndarray:

@@ -12,6 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pftvp.dynamics.model import Model
+from pftvp.dynamics.outputs import Outputs
 from pftvp.io.memory import check_memory
 from pftvp.methods.base import STATISTICS, Summary, Task
 from pftvp.numerics.ensembles import effective_labels, most_explained, whiten
@@ -29,7 +30,9 @@ class LagSmoother:
         count, size = len(self._variables), task.particles
         self._longest = min(MAX_LAG, max(_MAX_NUMBERS // ((count + 1) * size), 2))
         check_memory((2 * (count + 1.0) + 3 * model.rows + count + 8) * size, "particles to smooth")
-        self._values = np.full((task.schedule.data_rows, count, len(STATISTICS)), np.nan)
+        self._outputs = Outputs(task.problem, task.schedule, task.quantiles)
+        self._names = tuple(variable.name for variable in self._variables) + self._outputs.names
+        self._values = np.full((task.schedule.data_rows, len(self._names), len(STATISTICS)), np.nan)
         self._summarise = Summariser(np.arange(count), size, task.quantiles).write
         # Each past row's variables, and below them the number of the particle that held them.
         self._pending: deque[np.ndarray] = deque()
@@ -76,13 +79,18 @@ class LagSmoother:
         return explained < _NEGLIGIBLE_SHARE + by_chance
 
     def _settle(self) -> None:
-        self._summarise(self._pending.popleft(), self._weights, self._values[self._settled])
+        past, row, outputs = self._pending.popleft(), self._settled, self._outputs
+        self._summarise(past, self._weights, self._values[row])
+        if count := len(outputs.names):
+            self._values[row, -count:] = outputs.describe(row, past[outputs.columns], self._weights)
         self._settled += 1
 
     def finish(self) -> Summary:
         while self._pending:
             self._settle()
-        for column, variable in enumerate(self._variables):
-            if getattr(variable, "drift", None) == 0:
+        problem = self._model.problem
+        constants = [p.name for p in problem.parameters if p.is_constant] + problem.constant_outputs
+        for column, name in enumerate(self._names):
+            if name in constants:
                 self._values[:, column] = self._values[-1, column]
-        return Summary(tuple(variable.name for variable in self._variables), self._values)
+        return Summary(self._names, self._values)

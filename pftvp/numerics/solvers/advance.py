@@ -44,8 +44,8 @@ def _count_failures(x: np.ndarray, log_weights: np.ndarray) -> int:
 @loop
 def _advance_blocks(
     values: np.ndarray, log_weights: np.ndarray, blocks: range, equations: int, inputs: int,
-    rates: np.ndarray, newton: np.ndarray, scheme: np.ndarray, bounds: np.ndarray,
-    leg: np.ndarray, work: np.ndarray,
+    rates: np.ndarray, newton: np.ndarray, events: np.ndarray, scheme: np.ndarray,
+    bounds: np.ndarray, leg: np.ndarray, work: np.ndarray,
 ) -> int:  # fmt: skip
     size, past_rows = equations * LANES, (len(scheme) - FIRST_WEIGHT) * equations
     side = work[inputs * LANES :]
@@ -61,6 +61,9 @@ def _advance_blocks(
             load_row(values, row, first, work, row)
         for row in range(past_rows):
             load_row(values, inputs + row, first, history, row)
+        if events[0] and not leg[STEPS]:
+            call(events, 0.0, 0.0, leg, work)
+            _clip(system.x, bounds)
         for step in range(int(leg[STEPS])):
             if scheme[IS_UNROLLED]:
                 call(rates, step * leg[STEP], leg[STEP], leg, work)
@@ -77,21 +80,22 @@ def _advance_blocks(
 
 @Threaded
 def advance(
-    equations: int, inputs: int, rates: np.ndarray, newton: np.ndarray, scheme: np.ndarray,
-    bounds: np.ndarray, legs: np.ndarray, work: np.ndarray,
+    equations: int, inputs: int, rates: np.ndarray, newton: np.ndarray, events: np.ndarray,
+    scheme: np.ndarray, bounds: np.ndarray, legs: np.ndarray, work: np.ndarray,
     values: np.ndarray, log_weights: np.ndarray, leg: int,
 ) -> int:  # fmt: skip
     """Solve in place, and return the number of particles that failed.
 
     The first `inputs` rows of `values` are what the model reads, of which the first `equations`
     are the ODE's variables; the history follows them. `work` has a row for each thread.
+    On a leg without length, the routine `events` acts in place of the solver.
     """
     blocks, failures = -(-values.shape[1] // LANES), 0
     for worker in prange(len(work)):
         k = np.int64(worker)
         share = range(blocks * k // len(work), blocks * (k + 1) // len(work))
         failures += _advance_blocks(
-            values, log_weights, share, equations, inputs, rates, newton, scheme, bounds,
+            values, log_weights, share, equations, inputs, rates, newton, events, scheme, bounds,
             legs[leg], work[k],
         )  # fmt: skip
     return failures

@@ -20,7 +20,7 @@ from pftvp.report.study.estimates import Estimate, Form, Share
 RANDOM, FIXED, PRIOR, CHANGED = "random truths", "fixed curves", "prior draws", "changed data"
 BELOW = {f"below_q{q}": float(f"0.{q}") for q in ("025", "16", "50", "84", "975")}
 
-_ROLES = ("parameter", "constant", "state")
+_ROLES = ("parameter", "constant", "state", "output")
 _ESTIMATORS = {"filtered": "filter", "smoothed": "smoother", "forecast": "forecast"}
 _KEYS = ["scenario", "method", "particles", "variable", "estimate"]
 _SHARES = {
@@ -156,7 +156,9 @@ class Evidence:
     def _read_runs(self, keys: pd.DataFrame) -> None:
         """Keep a few numbers of each finished run, and none of its text, sorted by row."""
         wanted = {row.index for row in self.targets(self.all_rows)}
-        keys = keys.iloc[[r.index for r in self.all_rows if r.index in wanted or r.role != "state"]]
+        keys = keys.iloc[
+            [r.index for r in self.all_rows if r.index in wanted or r.role in _ROLES[:2]]
+        ]
         metrics = sorted(_BY_SEED & self.columns)
         parts = defaultdict(list)
         with pq.ParquetFile(self.folder / "runs.parquet") as file:

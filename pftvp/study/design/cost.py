@@ -20,8 +20,13 @@ _SMOOTHING = {"adaptive": 4.0, "spline": 1.0, "enkf": 3.0}
 _PARTICLE_SMOOTHING = 2.5
 
 
+def _size(cell: Cell) -> int:
+    problem = cell.scenario.problem
+    return len(problem.variables) + sum(o.rhythm or 0 for o in problem.observations)
+
+
 def run_seconds(cell: Cell) -> float:
-    size, members = len(cell.scenario.problem.variables), cell.columns["particles"]
+    size, members = _size(cell), cell.columns["particles"]
     match cell.recipe.algorithm:
         case "adaptive":
             width = size + 3 * len(cell.scenario.problem.parameters)
@@ -64,7 +69,7 @@ def report_seconds(runs: int, scenarios: int) -> float:
 
 
 def run_megabytes(cell: Cell) -> float:
-    size = len(cell.scenario.problem.variables) + 2
+    size = _size(cell) + 2
     # A Gaussian filter carries a covariance, and a smoother keeps every row.
     numbers = size**2 if cell.recipe.algorithm == "adaptive" else size
     copies = 16 + (2 * cell.scenario.rows if cell.columns["smooth"] else 0)

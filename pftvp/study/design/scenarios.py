@@ -97,9 +97,11 @@ def variant_of(base: Scenario, given: Mapping[str, Any], place: str) -> Scenario
 def _change_noise(
     truth: dict[str, Any], change: Mapping[str, Any], base: Scenario, place: str
 ) -> None:
-    noisy = [o.name for o in base.problem.observations if o.law.has_sd]
+    noisy = [o.name for o in base.problem.observations if o.law.has_sd and not o.own_sd]
     if not noisy:
-        raise ConfigError(f"{place}: no observation of {base.name} has an sd to change.")
+        raise ConfigError(
+            f"{place}: no observation of {base.name} has an sd of one number to change."
+        )
     if isinstance(sd := change.get("sd"), dict):
         truth["sd"] = truth.get("sd", {}) | sd
     else:

@@ -4,6 +4,7 @@ import time
 import traceback
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -45,7 +46,9 @@ def fit_recipe(
 ) -> Result:
     settings = dict(recipe.settings)
     if settings.get("sd") == TRUE_SD:
-        settings["sd"] = dataset.sd
+        settings["sd"] = {o.name: dataset.sd[o.name] for o in problem.observations if not o.own_sd}
+    if problem.data.by:  # A data set is one group.
+        problem = replace(problem, data=problem.data.model_copy(update={"by": None}))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PftvpWarning)  # the result lists them
         return fit(
@@ -124,7 +127,8 @@ def _score_rows(
 ) -> list[dict[str, Any]]:
     track, truth = result.tracks[estimate], _truth_for(estimate, result, dataset)
     place = {name: index for index, name in enumerate(track.variables)}
-    names = [variable.name for variable in problem.variables if variable.name in place]
+    names = [variable.name for variable in problem.variables] + list(problem.outputs)
+    names = [name for name in names if name in place]
     summary = track.values[:, [place[name] for name in names]]
     true = np.column_stack([truth[name] for name in names])
     scored = scores(summary, true)
@@ -133,7 +137,7 @@ def _score_rows(
     if estimate == "forecast" and past and set(names) <= set(past.variables):
         last = past.values[-1, [past.variables.index(name) for name in names], 0]
         scored["rmse_last_value"] = np.sqrt(np.mean((last - true) ** 2, axis=0))
-    constants = {p.name for p in problem.parameters if p.is_constant}
+    constants = {p.name for p in problem.parameters if p.is_constant} | {*problem.constant_outputs}
     on_log_scale = {p.name for p in problem.parameters if p.log}
     rows = []
     for index, name in enumerate(names):

@@ -18,7 +18,7 @@ def headline(tables: Path) -> tuple[Group | None, str]:
 
 def _comparison(summary: pd.DataFrame) -> Group | None:
     """The parameter on which most algorithms meet. Errors of different scenarios do not pool."""
-    groups = summary[summary["role"] != "state"].groupby(
+    groups = summary[~summary["role"].isin(["state", "output"])].groupby(
         ["scenario", "variable", "estimate"], sort=False
     )
     scored = [rows for _, rows in groups if rows["rmse"].notna().any()]

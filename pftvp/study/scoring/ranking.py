@@ -59,7 +59,7 @@ def read_rows(
     asks_for_states = any(column in ("role", "variable") for column, _, _ in conditions)
     keep = pd.Series(True, index=rows.index)
     if table in ("summary", "runs") and not asks_for_states:
-        keep &= rows["role"] != "state"
+        keep &= ~rows["role"].isin(["state", "output"])
     if scenario:
         keep &= _named(rows, ["scenario"], scenario)
     if method:

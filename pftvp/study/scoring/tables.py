@@ -155,7 +155,11 @@ def _run_rows(cells: Cells, problem: Problem) -> pd.DataFrame:
 
 def _roles(problem: Problem) -> dict[str, str]:
     roles = {p.name: "constant" if p.is_constant else "parameter" for p in problem.parameters}
-    return {state.name: "state" for state in problem.states} | roles
+    return (
+        {state.name: "state" for state in problem.states}
+        | roles
+        | dict.fromkeys(problem.outputs, "output")
+    )
 
 
 def _paper_rows(runs: pd.DataFrame, columns: pa.Table) -> pd.DataFrame:
@@ -185,7 +189,7 @@ def _data_rows(problem: Problem, files: list[str], seeds: list[int]) -> Iterator
         series = [
             *((name, role, None, dataset.truth[name]) for name, role in _roles(problem).items()),
             *(
-                (o.name, "observation", o.variable, dataset.data[o.column])
+                (o.name, "observation", o.variable, dataset.readings[o.name])
                 for o in problem.observations
             ),
         ]

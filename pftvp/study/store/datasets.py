@@ -22,6 +22,7 @@ _SCHEMA = pa.schema(
         "seed": pa.int64(),
         "data": _SERIES,
         "truth": _SERIES,
+        "readings": _SERIES,
         "ahead": pa.list_(_SERIES),
         "about": pa.string(),
     }
@@ -38,6 +39,7 @@ class Dataset:
     jumps: dict[str, list[list[float]]]
     # The truth beyond the data, by the span of the forecast.
     ahead: dict[float, Columns] = field(default_factory=dict)
+    readings: Columns = field(default_factory=dict)
 
 
 def first_of_file(seed: int) -> int:
@@ -75,14 +77,20 @@ def _rows(
     return [
         {
             "seed": seed,
-            "data": _series(simulation.data),
+            "data": _series(simulation.data.select_dtypes("number")),
+            "readings": _series(simulation.readings),
             "truth": _series(simulation.truth),
             "ahead": [
-                _series({"time": own} | paths[k].variables, skip=len(simulation.data))
+                _series({"time": own} | paths[k].variables, skip=len(simulation.truth))
                 for own, paths in zip(times, longer, strict=True)
             ],
             "about": json.dumps(
-                {"sd": simulation.sd, "jumps": simulation.jumps, "spans": forecasts}
+                {
+                    "sd": simulation.sd,
+                    "jumps": simulation.jumps,
+                    "spans": forecasts,
+                    "text": simulation.data.select_dtypes(exclude="number").to_dict("list"),
+                }
             ),
         }
         for k, (seed, simulation) in enumerate(zip(seeds, drawn, strict=True))
@@ -105,9 +113,16 @@ def read_datasets(paths: Iterable[str | Path], seeds: Iterable[int]) -> dict[int
                 about = json.loads(table["about"][k].as_py())
                 if "error" in about:
                     raise ProblemError(f"seed {seed} has no data: {about['error']}")
-                data, truth = (_columns(table[name][k]) for name in ("data", "truth"))
+                data, truth, readings = (
+                    _columns(table[name][k]) for name in ("data", "truth", "readings")
+                )
                 ahead = dict(zip(about["spans"], map(_columns, table["ahead"][k]), strict=True))
                 datasets[seed] = Dataset(
-                    pd.DataFrame(data), truth, about["sd"], about["jumps"], ahead
+                    pd.DataFrame(data | about["text"]),
+                    truth,
+                    about["sd"],
+                    about["jumps"],
+                    ahead,
+                    readings,
                 )
     return dict(sorted(datasets.items()))

@@ -57,7 +57,7 @@ def carry_noise(
 
 @loop
 def condition_on_count(
-    address: float, count: float, unit: float,
+    address: float, count: float, side: float, unit: float,
     sd: np.ndarray, mean: np.ndarray, variance: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     """A family's `update`, where the expected count is unit·exp(z) and z is the Gaussian.
@@ -74,7 +74,9 @@ def condition_on_count(
             math.sqrt(variance[i] + 1e-14),
             1 / (1 / (count + 0.5) + sd[i] ** 2),
         )
-        mode[i] = spread[i] * information * (target - mean[i]) / (1 + spread[i] ** 2 * information)
+        # A limit does not pull a forecast that is already beyond it.
+        miss = 0.0 if side * (target - mean[i]) < 0 else target - mean[i]
+        mode[i] = spread[i] * information * miss / (1 + spread[i] ** 2 * information)
     for _ in range(3):
         for i in range(n):
             level[i] = unit * exp(mean[i] + spread[i] * mode[i])

@@ -116,7 +116,7 @@ def _add_change(
     A ramp is steps at all times, so the response to the slope is the mean response to a step.
     """
     cov[row, row] += variance
-    for i in range(equations):
+    for i in range(equations if length else 0):
         work[0, i] = slope[i, s] * (1 / length)
         work[1, i] = (slope[i, row] - work[0, i]) * (1 / math.sqrt(3))
         cov[i, row] = cov[row, i] = cov[i, row] + variance * work[0, i]

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from pftvp.families.calling import condition
+from pftvp.families import calling
+from pftvp.families.calling import ROUTINE, SCALE, SHAPE, SIDE, condition
 from pftvp.methods.adaptive.gaussian.log_scale import condition_on_count
 from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
 from pftvp.numerics.compiler.jit import kernel, loop
@@ -14,9 +15,9 @@ from pftvp.numerics.elementary import exp, log
 # A member's view of an observation's noise: its sd, the precision of the sd's logarithm, and the
 # share of readings that are wild.
 VALUE, PRECISION, WILD = range(3)
-# Columns of `sensors`, which has a row for each observation. ROUTINE is its family's `update`, or
-# its `score` if COUNT_UNIT is above 0 and the forecast is of log(mean / that unit).
-ROUTINE, COUNT_UNIT, IS_COUNT, ON_LOG_SCALE, IS_GAUSSIAN, LEAST_SD, GREATEST_SD = range(7)
+# Columns of `sensors`, which has a row for each observation. A reading's routine is its
+# family's `update`, or its `score` if COUNT_UNIT > 0 and the forecast is of log(mean / unit).
+COUNT_UNIT, IS_COUNT, ON_LOG_SCALE, IS_GAUSSIAN, LEAST_SD, GREATEST_SD = range(6)
 
 
 @loop
@@ -40,7 +41,7 @@ def forecast_reading(
 
 @loop
 def _allow_wild(
-    reading: float, sensor: np.ndarray, forecast: np.ndarray, outcome: np.ndarray
+    reading: float, side: float, sensor: np.ndarray, forecast: np.ndarray, outcome: np.ndarray
 ) -> None:
     """`forecast` holds means, variances, sds and shares of wild readings, which say nothing."""
     is_count, unit = sensor[IS_COUNT], sensor[COUNT_UNIT]
@@ -54,7 +55,7 @@ def _allow_wild(
         mean[i] = log((unit * exp(mean[i]) if unit else max(mean[i], 0.0)) + 0.5)
     for i in range(len(mean)):
         scale = WILDNESS_OF_COUNTS**2 if is_count else variance[i] + (WILDNESS * sd[i]) ** 2
-        stray = wild[i] * factor * cauchy(centre - mean[i], scale)
+        stray = wild[i] * (0.5 if side else factor * cauchy(centre - mean[i], scale))
         sound = (1 - wild[i]) * exp(density[i])
         trust = sound / (sound + stray) if stray > 0 else 1.0
         density[i] = log(sound + stray) if stray > 0 else density[i]
@@ -63,7 +64,34 @@ def _allow_wild(
 
 
 @loop
-def _reweigh(
+def weigh_reading(
+    reading: np.ndarray, sensor: np.ndarray, forecast: np.ndarray, outcome: np.ndarray
+) -> None:
+    """A family's `update`, with wild readings. It uses up the means in `forecast`."""
+    address, value, side = reading[ROUTINE], reading[calling.VALUE], reading[SIDE]
+    mean, variance, sd = forecast[0], forecast[1], forecast[2]
+    unit, shape = sensor[COUNT_UNIT], reading[SHAPE]
+    if unit:
+        condition_on_count(address, value, side, unit, sd, mean, variance, outcome)
+    else:
+        condition(address, value, shape, sd, mean, variance, outcome)
+    _allow_wild(value, side, sensor, forecast, outcome)
+
+
+@loop
+def correct(
+    mean: np.ndarray, cov: np.ndarray, gain: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
+) -> None:
+    for h in range(len(mean)):
+        for i in range(mean.shape[1]):
+            mean[h, i] += gradient[h] * gain[h, i]
+            scaled = curvature[h] * gain[h, i]
+            for j in range(i + 1):
+                cov[h, i, j] = cov[h, j, i] = cov[h, i, j] - scaled * gain[h, j]
+
+
+@loop
+def reweigh(
     share: np.ndarray, density: np.ndarray, log_weight: np.ndarray, peak: np.ndarray
 ) -> None:
     shares, densities, peaks = packed(share), packed(density), packed(peak)
@@ -112,12 +140,12 @@ def _learn_sd(
 def assimilate(
     means: np.ndarray, covs: np.ndarray, shares: np.ndarray, log_weights: np.ndarray,
     sds: np.ndarray, rows: np.ndarray, centres: np.ndarray, levels: np.ndarray, slopes: np.ndarray,
-    scatters: np.ndarray, sensors: np.ndarray, k: int, reading: float, shape: float,
+    scatters: np.ndarray, sensors: np.ndarray, k: int, reading: np.ndarray,
     gains: np.ndarray, outcomes: np.ndarray, space: np.ndarray,
 ) -> None:  # fmt: skip
     """A reading of observation k, whose line reads `rows`. The last three arrays are room."""
     mean, cov, gain, forecast = packed(means), packed(covs), packed(gains), packed(space)
-    count, size = mean.shape[1], mean.shape[2]
+    count = mean.shape[1]
     sensor, flat = sensors[k], space.reshape(len(space), count * WIDTH)
     for b in range(len(mean)):
         forecast_reading(
@@ -125,23 +153,12 @@ def assimilate(
             packed(scatters)[b, k, k], gain[b], forecast,
         )  # fmt: skip
         for h in range(count):
-            forecast[2, h] = packed(sds)[b, k, VALUE]
+            forecast[2, h] = packed(sds)[b, k, VALUE] * reading[SCALE]
             forecast[3, h] = packed(sds)[b, k, WILD]
-        outcome = outcomes[b].reshape(3, count * WIDTH)
-        address, unit = sensor[ROUTINE], sensor[COUNT_UNIT]
-        if unit:
-            condition_on_count(address, reading, unit, flat[2], flat[0], flat[1], outcome)
-        else:
-            condition(address, reading, shape, flat[2], flat[0], flat[1], outcome)
-        _allow_wild(reading, sensor, flat, outcome)
+        weigh_reading(reading, sensor, flat, outcomes[b].reshape(3, count * WIDTH))
         gradient, curvature = packed(outcomes)[b, 1], packed(outcomes)[b, 2]
-        for h in range(count):
-            for i in range(size):
-                mean[b, h, i] += gradient[h] * gain[b, h, i]
-                scaled = curvature[h] * gain[b, h, i]
-                for j in range(i + 1):
-                    cov[b, h, i, j] = cov[b, h, j, i] = cov[b, h, i, j] - scaled * gain[b, h, j]
-        _reweigh(shares[b], outcomes[b, 0], log_weights[b * WIDTH :], flat[:2].reshape(-1, WIDTH))
+        correct(mean[b], cov[b], gain[b], gradient, curvature)
+        reweigh(shares[b], outcomes[b, 0], log_weights[b * WIDTH :], flat[:2].reshape(-1, WIDTH))
         low, high = sensor[LEAST_SD], sensor[GREATEST_SD]
         if sensor[IS_GAUSSIAN] and low < high:
             _learn_sd(sds[b, k], packed(shares)[b], gradient, curvature, low, high)

@@ -20,7 +20,7 @@ SCORES = np.linspace(-8, 8, 1025)
 # of u that a full step makes on the reference path, and u's precision.
 GRADIENT, STEP, PRECISION = range(-3, 0)
 # Columns of `Layout.sensors` and of `Layout.walls`.
-ROUTINE, IS_COUNT, ON_LOG_SCALE = range(3)
+IS_COUNT, ON_LOG_SCALE, SD_ROW = range(3)
 ROW, LOW, HIGH, SOFTNESS = range(4)
 
 
@@ -44,8 +44,8 @@ class Layout(NamedTuple):
     walls: np.ndarray  # a line for each row that moves at random between bounds
     observed: np.ndarray  # the rows that the observations read
     sensors: np.ndarray
-    places: np.ndarray  # the schedule's index
-    readings: np.ndarray  # (2, reading): values and shapes
+    places: np.ndarray  # the model's index
+    readings: np.ndarray  # as the model gives them, with each family's `score`
 
 
 class Statics(NamedTuple):

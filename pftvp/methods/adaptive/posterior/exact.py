@@ -17,6 +17,7 @@ def is_exact(members: Members) -> bool:
             (v.prior.kind == "normal" or v.prior.is_known) and not v.log for v in problem.variables
         )
         and all(law.is_gaussian and not law.on_log_scale for law in members.model.laws)
+        and not (problem.sd_rows or members.model.schedule.sides.any())
         and equations.is_linear
         and equations.is_read_linearly
     )

@@ -46,6 +46,7 @@ class Solver(NamedTuple):
     inputs: int
     rates: np.ndarray
     newton: np.ndarray
+    events: np.ndarray
     scheme: np.ndarray
     bounds: np.ndarray
     legs: np.ndarray
@@ -79,6 +80,7 @@ def _solve(s: Solver, kept: np.ndarray, x: np.ndarray, health: np.ndarray, leg: 
             s.inputs,
             s.rates,
             s.newton,
+            s.events,
             s.scheme,
             s.bounds,
             s.legs,

@@ -8,7 +8,7 @@ import numpy as np
 from pftvp.methods.adaptive.posterior.arrays import Path, Statics, Tangent
 from pftvp.methods.adaptive.posterior.forward import Steering, linearise, roll_out
 from pftvp.methods.adaptive.posterior.layout import Setting, working_bounds
-from pftvp.methods.adaptive.posterior.misfit import misfit
+from pftvp.methods.adaptive.posterior.misfit import MISFIT_ROOM, misfit
 from pftvp.methods.adaptive.posterior.riccati import sweep_back
 from pftvp.numerics.compiler.blocks import STEPS
 from pftvp.numerics.compiler.packs import zeros
@@ -90,6 +90,7 @@ class Laplace:
             np.zeros((2 * size + 4, lanes)),
         )
         self._quadratics, self._spare = zeros(2 * (size + 1) * size + 4 * size), self.new_path()
+        self._found = np.zeros((MISFIT_ROOM, lanes))
         self._sizes = _nudges(setting, typical)
         self._is_linear, self._has_tangent = model.equations.is_linear, set[int]()
         seen = (len(layout.observed) + 1) * lanes
@@ -130,7 +131,7 @@ class Laplace:
         """Shape (3, lane): of the readings, the walls and the controls."""
         costs = np.empty((3, self.lanes))
         misfit(
-            self.layout, statics, path, bool(statics.wild.any()), self._room[:3], self._terms, costs
+            self.layout, statics, path, bool(statics.wild.any()), self._found, self._terms, costs
         )
         costs[2] = 0.5 * np.einsum("ci,ci->i", path.u, path.u)
         return costs

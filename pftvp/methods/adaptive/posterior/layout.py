@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pftvp.families.calling import addresses
+from pftvp.dynamics.likelihood import ON_LOG_SCALE, SD_ROW
 from pftvp.methods.adaptive.gaussian import motion, update
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.posterior.arrays import SCORES, Layout, Statics
@@ -28,6 +28,8 @@ class Setting:
             if samples_constants
             and isinstance(v, Parameter)
             and v.is_constant
+            # A rhythm's weights are near enough to Gaussian to be integrated out with the path.
+            and v.name not in members.problem.hidden
             and not v.prior.is_known
         ]
         order = [*self.constants, *(k for k in range(len(variables)) if k not in self.constants)]
@@ -54,15 +56,15 @@ class Setting:
             model.resets.apply_to_points(leg, row)
         positive = np.isin(np.arange(size), members.coordinates.logs[:, 0])
         positive[self._noisy] = False
-        kinds = [(law.is_count, law.on_log_scale) for law in model.laws]
+        sensors = np.pad(model.kinds[:, [ON_LOG_SCALE, SD_ROW]], ((0, 0), (1, 0)))
+        sensors[: len(model.laws), 0] = [law.is_count for law in model.laws]
         self.layout = Layout(
             model.size, members.free_rows, lengths, lengths / schedule.interval, kept,
             len(self.constants),
             np.array([*(model.variable_rows[k] for k in order), *slopes, *partners], np.int64),
             np.array([*(_prior_table(variables[k]) for k in order), *[SCORES] * (2 * free)]),
             rows, series, factors, positive, self._walls(), model.equations.observed_rows,
-            np.column_stack([addresses(model.laws, "score"), kinds]),
-            schedule.index, np.array([schedule.readings, schedule.shapes]),
+            np.ascontiguousarray(sensors), model.index, model.readings("score"),
         )  # fmt: skip
         self.solver = Solver._make([*model.solver, *model.observer, model.kinds])
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from pftvp.families.calling import score
+from pftvp.families.calling import ROUTINE, SCALE, SHAPE, SIDE, VALUE, score
 from pftvp.methods.adaptive.posterior.arrays import (
     HIGH,
     IS_COUNT,
     LOW,
     ON_LOG_SCALE,
-    ROUTINE,
     ROW,
+    SD_ROW,
     SOFTNESS,
     Layout,
     Path,
@@ -21,11 +21,15 @@ from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
 from pftvp.numerics.compiler.jit import kernel, loop
 from pftvp.numerics.elementary import exp, log
 
+# Rows of room: a family's score, the sd, and the score at a slightly larger sd.
+MISFIT_ROOM = 7
+_NUDGE = 1e-4
+
 
 @loop
 def _allow_wild(
-    reading: float, sensor: np.ndarray, sd: np.ndarray, wild: np.ndarray, mean: np.ndarray,
-    found: np.ndarray,
+    reading: float, side: float, sensor: np.ndarray, sd: np.ndarray, wild: np.ndarray,
+    mean: np.ndarray, found: np.ndarray,
 ) -> None:  # fmt: skip
     """Mix a Cauchy distribution into a family's score, as in reweighted least squares."""
     is_count = sensor[IS_COUNT] > 0
@@ -40,12 +44,25 @@ def _allow_wild(
         slope, scale = (
             (1 / level, WILDNESS_OF_COUNTS**2) if is_count else (1.0, (WILDNESS * sd[i]) ** 2)
         )
-        stray, sound = wild[i] * factor * cauchy(error, scale), (1 - wild[i]) * exp(density[i])
+        stray = wild[i] * (0.5 if side else factor * cauchy(error, scale))
+        sound = (1 - wild[i]) * exp(density[i])
         trust = sound / (sound + stray) if stray > 0 else 1.0
-        weight = (1 - trust) * 2 * slope / (scale + error * error)
+        weight = 0.0 if side else (1 - trust) * 2 * slope / (scale + error * error)
         density[i] = log(sound + stray) if stray > 0 else density[i]
         gradient[i] = trust * gradient[i] + weight * error
         curvature[i] = trust * curvature[i] + weight * slope
+
+
+@loop
+def _add_sd_terms(
+    is_count: float, side: float, mean: np.ndarray, room: np.ndarray, terms: np.ndarray
+) -> None:
+    """The derivative by log sd, and about its Fisher information, which is 2 for a normal."""
+    for i in range(len(mean)):
+        gradient, extra = (room[4, i] - room[0, i]) / _NUDGE, room[3, i] ** 2 * max(mean[i], 0.0)
+        information = 2 * (extra / (1 + extra)) ** 2 if is_count else 2.0
+        terms[0, i] += gradient
+        terms[1, i] += gradient * gradient if side else max(information, gradient)
 
 
 @loop
@@ -69,7 +86,7 @@ def misfit(
     """costs[0] is that of the readings, and costs[1] that of the walls.
 
     terms[leg, k] gets the log density's derivative and curvature by what observation k expects;
-    after the observations come the walls, by their row. `found` is room of the shape (3, lane).
+    after the observations come the walls, by their row. `found` has MISFIT_ROOM rows.
     """
     lanes, count = costs.shape[1], len(layout.sensors)
     for i in range(lanes):
@@ -79,12 +96,21 @@ def misfit(
         for i in range(len(flat)):
             flat[i] = 0.0
         for k in range(count):
-            sensor, sd, mean, own = layout.sensors[k], statics.sd[k], path.y[leg, k], terms[leg, k]
+            sensor, sd, mean, own = layout.sensors[k], found[3], path.y[leg, k], terms[leg, k]
             for j in range(layout.places[leg, k, 1], layout.places[leg, k, 2]):
-                reading = layout.readings[0, j]
-                score(sensor[ROUTINE], reading, layout.readings[1, j], sd, mean, found)
-                if has_wild:
-                    _allow_wild(reading, sensor, sd, statics.wild[k], mean, found)
+                reading, row = layout.readings[j], int(sensor[SD_ROW])
+                for nudges in range(1 if row else 0, -1, -1):
+                    for i in range(lanes):
+                        sd[i] = statics.sd[k, i] * reading[SCALE]
+                    for i in range(lanes if row else 0):
+                        sd[i] = exp(path.y[leg, row, i] + nudges * _NUDGE)
+                    out = found[4 * nudges :]
+                    score(reading[ROUTINE], reading[VALUE], reading[SHAPE], sd, mean, out)
+                    if has_wild:
+                        wild = statics.wild[k]
+                        _allow_wild(reading[VALUE], reading[SIDE], sensor, sd, wild, mean, out)
+                if row:
+                    _add_sd_terms(sensor[IS_COUNT], reading[SIDE], mean, found, terms[leg, row])
                 for i in range(lanes):
                     costs[0, i] -= found[0, i]
                     own[0, i] += found[1, i]

@@ -30,7 +30,11 @@ def sections(lineup: Lineup) -> Iterator[Section]:
     scored = [(entry, row) for entry, row in placed if row in targets]
     others = [(e, row) for e, row in placed if row not in targets and row.estimate != "forecast"]
     constants = [(entry, row) for entry, row in others if row.role == "constant"]
-    states = [(entry, row) for entry, row in others if row.role == "state" and row.view == "filter"]
+    states = [
+        (entry, row)
+        for entry, row in others
+        if row.role in ("state", "output") and row.view == "filter"
+    ]
     jumps = [(entry, row) for entry, row in scored if "delay" in row.columns]
     words = (
         "A method is represented by its least-changed setting at its usual number of particles, "
