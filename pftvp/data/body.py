@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pftvp.data.cells import is_comment, is_failed_formula, is_missing, is_number, is_value
+from pftvp.data.cells import is_comment, is_failed_formula, is_missing, is_reading, is_value
 from pftvp.data.table import Table
 from pftvp.errors import DataError
 
@@ -26,7 +26,7 @@ def data_rows(table: Table, time: int, measured: Sequence[int]) -> Table:
     leading = table.column(0) if table.separator else times
 
     def has_readings(position: int) -> bool:
-        return any(is_number(column[position]) for column in columns)
+        return any(is_reading(column[position]) for column in columns)
 
     def lost_its_time(position: int) -> bool:
         filled = any(not is_missing(column[position]) for column in columns)
@@ -38,7 +38,7 @@ def data_rows(table: Table, time: int, measured: Sequence[int]) -> Table:
     def is_units(position: int) -> bool:
         # 1 is the unit of a pure number.
         worded = not is_missing(times[position]) and not _DIGIT.search(str(times[position]))
-        return worded and all(c[position] == "1" or not is_number(c[position]) for c in columns)
+        return worded and all(c[position] == "1" or not is_reading(c[position]) for c in columns)
 
     first, end = 0, len(times)
     while first < end and not lost_its_time(first) and (is_remark(first) or is_units(first)):

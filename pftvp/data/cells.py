@@ -22,6 +22,8 @@ MISSING_WORDS = frozenset(
 _COMMENT = re.compile(r"#$|#+ |#[A-Za-z][a-z]")
 _ERROR = re.compile(r"#[A-Z/0]+[!?]|Err:\d+")
 _NUMBER = re.compile(r"[-+–]? ?[.,]?\d[\d.,' ’]*(?:[eEdD][-+]?\d+)?-?")
+_LIMIT = re.compile(r"([<>]=?|[≤≥≦≧⩽⩾]) ?(.+)")
+_SIGNS = {"<=": "≤", "≦": "≤", "⩽": "≤", ">=": "≥", "≧": "≥", "⩾": "≥"}
 
 
 def is_missing(cell: Any) -> bool:
@@ -33,6 +35,17 @@ def is_number(cell: Any) -> bool:
     if isinstance(cell, str):
         return _NUMBER.fullmatch(cell) is not None
     return isinstance(cell, Number) and cell == cell
+
+
+def split_limit(cell: Any) -> tuple[str, str] | None:
+    """Of a cell such as `<= 0.5`: its sign, as one of < ≤ ≥ >, and its number."""
+    if isinstance(cell, str) and (parts := _LIMIT.fullmatch(cell)) and is_number(parts[2]):
+        return _SIGNS.get(parts[1], parts[1]), parts[2]
+    return None
+
+
+def is_reading(cell: Any) -> bool:
+    return is_number(cell) or split_limit(cell) is not None
 
 
 def is_date(cell: Any) -> bool:
@@ -55,7 +68,7 @@ def is_failed_formula(cell: Any) -> bool:
 
 
 def is_value(cell: Any) -> bool:
-    return is_number(cell) or is_date(cell) or is_clock(cell)
+    return is_reading(cell) or is_date(cell) or is_clock(cell)
 
 
 def holds(cells: Cells, is_kind: Callable[[Any], bool]) -> bool:

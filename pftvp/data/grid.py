@@ -47,6 +47,24 @@ class Header(NamedTuple):
 
 def find_header(grid: Grid, wanted: Sequence[str], options: DataOptions) -> Header | None:
     """The row that best serves as the header; None if the grid is empty."""
+    header = _best_header(grid, wanted, options)
+    if header and header.found and any(map(is_value, header.names)):
+        # In a long table the wanted names are cells, so a row of data may pass for the header.
+        places = {name: p for name in wanted for p in positions(header.names, name)}
+        labels = {
+            name
+            for _, cells in islice(grid.rows(), limits.MAX_PREAMBLE_ROWS)
+            for name, p in places.items()
+            if cells[p : p + 1] == [header.names[p]]
+            and any(map(is_value, cells))
+            and list(map(str, cells)) != header.names
+        }
+        if labels:
+            return find_header(grid, [name for name in wanted if name not in labels], options)
+    return header
+
+
+def _best_header(grid: Grid, wanted: Sequence[str], options: DataOptions) -> Header | None:
     reach = limits.MAX_PREAMBLE_ROWS + (options.header_row or 0)
     head = (row for row in islice(grid.rows(), reach) if any(cell != "" for cell in row[1]))
     best, above = None, list[str]()
@@ -98,6 +116,13 @@ def refuse_late_header(
     for grid in grids:
         for number, cells in islice(grid.rows(), limit, _LATE_HEADER_ROWS):
             long_source = grid.source
+            if (
+                best
+                and best.fits_next_row
+                and len(cells) == len(best.names)
+                and any(map(is_value, cells))
+            ):
+                continue  # a long table's row, whatever it names
             if cells and positions(_names(cells, [], wanted), lacking[0]):
                 raise DataError(
                     f"{grid.source}: {cause} Row {number} does: set `data.header_row` to {number}."

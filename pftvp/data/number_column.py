@@ -1,13 +1,22 @@
 """A column of cells as numbers, in whichever spelling the table uses."""
 
 import re
+from dataclasses import replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from pftvp.data.cells import MISSING_WORDS, WHY_UNCOMPUTED, is_date, is_missing, is_number
+from pftvp.data.cells import (
+    MISSING_WORDS,
+    WHY_UNCOMPUTED,
+    is_date,
+    is_missing,
+    is_number,
+    split_limit,
+)
+from pftvp.data.record import SIDES
 from pftvp.data.table import Cells, Table, tidy
 from pftvp.problem.options import DataOptions
 
@@ -30,6 +39,10 @@ _TO_PLAIN = {
 _OTHER_MARK = {".": ",", ",": "."}
 _HUNDREDS = re.compile(r"-?[1-9]\d\d")
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d\d")
+_BELOW = re.compile(
+    r"b[lq]o?[qld]|bdl|l?lo[dq]|n\.?d\.?|not detected|below .*|[<≤].*", re.IGNORECASE
+)
+_ABOVE = re.compile(r"a[lq]o?[ql]|uloq|tntc|above .*|[>≥].*", re.IGNORECASE)
 _STAND_INS = frozenset(
     {-99, -99.9, -99.99, -999, -999.9, -999.99, -999.25, -9999, -9999.9, -99999}
     | {999.9, 9999, 9999.9, 99999}
@@ -54,6 +67,40 @@ def read_numbers(table: Table, index: int, options: DataOptions) -> np.ndarray:
     return values
 
 
+def read_limits(
+    table: Table, index: int, options: DataOptions
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """As `read_numbers`, where a cell may be a limit. If one is, also each cell's side."""
+    cells = table.column(index)
+    limits = {} if isinstance(cells, np.ndarray) else _limits_in(cells, options)
+    if not limits:
+        return read_numbers(table, index, options), None
+    bare, sides = list(cells), np.zeros(len(cells))
+    for position, (sign, number) in limits.items():
+        bare[position], sides[position] = number, SIDES[sign]
+    stripped = replace(table, column=lambda i: bare if i == index else table.column(i))
+    values = read_numbers(stripped, index, options)
+    if np.isnan(values[sides != 0]).any():
+        # >9999 is a limit even where 9999 means missing.
+        words = [mark for mark in options.missing if isinstance(mark, str)]
+        as_written = read_numbers(stripped, index, options.model_copy(update={"missing": words}))
+        values = np.where(sides, as_written, values)
+    return values, sides
+
+
+def _limits_in(cells: list[Any], options: DataOptions) -> dict[int, tuple[str, str]]:
+    missing = _missing_words(options)
+    return {
+        position: limit
+        for position, cell in enumerate(cells)
+        if (limit := split_limit(cell)) and cell.lower() not in missing
+    }
+
+
+def _missing_words(options: DataOptions) -> frozenset[str]:
+    return MISSING_WORDS | {tidy(m).lower() for m in options.missing if isinstance(m, str)}
+
+
 def doubt_stand_ins(table: Table, index: int, values: np.ndarray) -> None:
     """A doubt if the column's extreme is a customary code for "missing", far from the rest."""
     for extreme in (float(np.fmin.reduce(values)), float(np.fmax.reduce(values))):
@@ -69,7 +116,7 @@ def doubt_stand_ins(table: Table, index: int, values: np.ndarray) -> None:
 
 
 def _read_cells(table: Table, index: int, cells: list[Any], options: DataOptions) -> np.ndarray:
-    missing = MISSING_WORDS | {tidy(m).lower() for m in options.missing if isinstance(m, str)}
+    missing = _missing_words(options)
     cells = [None if isinstance(c, str) and c.lower() in missing else c for c in cells]
     decimal = _decimal_mark(table, index, cells, options)
     matches, to_plain = _GRAMMAR[decimal].fullmatch, _TO_PLAIN[decimal]
@@ -155,8 +202,14 @@ def _why_not_a_number(cell: Any, decimal: str) -> str:
         return WHY_UNCOMPUTED
     if text.lower().lstrip("+-") in ("inf", "infinity", "∞"):
         cause = "is infinite. Correct it"
-    elif text.startswith(("<", ">", "≤", "≥")):
-        cause = "is a limit, not a measurement. Put a value in its place"
+    elif split_limit(text):
+        cause = "is a limit, but this column is not read as an observation alone. Correct it"
+    elif _BELOW.fullmatch(text) or _ABOVE.fullmatch(text):
+        sign = "<" if _BELOW.fullmatch(text) else ">"
+        cause = (
+            f"does not give the limit as a number. In a column of readings, write `{sign}LIMIT`, "
+            f"such as {sign}0.5"
+        )
     elif text.startswith("(") and is_number(text.strip("()")):
         cause = "is in brackets. If it is negative, write it with a minus sign"
     elif text.endswith("%"):

@@ -67,6 +67,7 @@ class Record:
     `columns` go by the key of their series. `sides` has, for each that holds limits, the side of
     the number on which each cell's value lies: a value of `SIDES`, or 0 if it is that number.
     `notes` say how it was read. `doubts` may mean a misread, and become warnings.
+    `is_replicated` if a column says that rows of one time are replicates.
     """
 
     times: np.ndarray
@@ -78,3 +79,4 @@ class Record:
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
     sides: dict[str, np.ndarray] = field(default_factory=dict)
+    is_replicated: bool = False

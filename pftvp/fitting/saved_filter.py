@@ -43,6 +43,8 @@ class SavedFilter:
             "settings": self.settings,
             "digest": self.digest,
             "columns": list(record.columns),
+            "sides": list(record.sides),
+            "is_replicated": record.is_replicated,
             "start": record.start,
             "axis": asdict(record.axis),
         }
@@ -52,6 +54,7 @@ class SavedFilter:
             "times": record.times,
             "rows": record.rows,
             "columns": np.array(list(record.columns.values())),
+            "sides": np.array(list(record.sides.values())),
         }
         with atomic_path(path) as draft, draft.open("wb") as file:
             np.savez(file, allow_pickle=False, **arrays)
@@ -76,9 +79,11 @@ class SavedFilter:
                 )
             columns = dict(zip(header["columns"], arrays["columns"], strict=True))
             axis = TimeAxis(**header["axis"])
+            sides = dict(zip(header.get("sides", ()), arrays.get("sides", ()), strict=True))
             record = Record(
-                arrays["times"], columns, arrays["rows"], header["start"], axis, str(path)
-            )
+                arrays["times"], columns, arrays["rows"], header["start"], axis, str(path),
+                sides=sides, is_replicated=header.get("is_replicated", False),
+            )  # fmt: skip
             state = {name[6:]: array for name, array in arrays.items() if name.startswith("state.")}
             if header["format_version"] == 1 and header["settings"]["method"] == "adaptive":
                 state = {}  # Its bank was of another form, so the saved rows are filtered again.

@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import islice
 from typing import NamedTuple
 
-from pftvp.data.cells import is_number
+from pftvp.data.cells import is_reading
 from pftvp.data.grid import Grid, Header, Row, find_header, refuse_late_header, table_below
 from pftvp.data.limits import MAX_PREAMBLE_ROWS
 from pftvp.data.table import Table, positions
@@ -82,4 +82,4 @@ def _choose_sheet(
 def _has_numbers(grid: Grid, header: Header, wanted: Sequence[str]) -> bool:
     columns = [index for name in wanted for index in positions(header.names, name)]
     below = islice(grid.rows(), header.row, header.row + MAX_PREAMBLE_ROWS) if columns else ()
-    return any(is_number(cells[i]) for _, cells in below for i in columns if i < len(cells))
+    return any(is_reading(cells[i]) for _, cells in below for i in columns if i < len(cells))
