@@ -93,6 +93,12 @@ blocks:
     method: [bootstrap, enkf]
     drift: 0.3
 
+  experiments: # doses with censored readings, and counts with a weekday rhythm
+    scenario: [dosing, weekdays]
+    seeds: 10
+    method: [adaptive, pf-tvp-plus, enkf, spline]
+    smooth: true
+
   # Where the gain of `adaptive` comes from.
   true_noise: # an oracle: PF-TVP+ is told the noise of the data
     scenario: *paper

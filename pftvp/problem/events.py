@@ -20,7 +20,7 @@ from pftvp.problem.options import Series
 from pftvp.problem.schema import EventEntry, read_expression
 from pftvp.problem.sections import Scope, Sections, constant
 
-_LIKE_A_DATE = re.compile(r"\s*\d{4}-\d\d?-\d\d?\b|\s*\d\d?[./]\d\d?[./]\d{2,4}\b")
+_LIKE_A_DATE = re.compile(r"\s*\d{4}-\d\d?-\d\d?(\b|T)|\s*\d\d?[./]\d\d?[./]\d{2,4}\b")
 
 
 def read_event(

@@ -210,6 +210,8 @@ class _Builder(Sections):
 
     def _parameter(self, name: str, entry: schema.ParameterEntry) -> Parameter:
         bounds, log = entry.bounds, entry.walk == "log"
+        # A constant has no walk of its own, so the methods may move it on its prior's scale.
+        log |= entry.drift == 0 and entry.prior.kind == "loguniform"
         if log:
             if bounds.high <= 0:
                 raise ValueError("`walk: log` needs bounds that allow positive values.")

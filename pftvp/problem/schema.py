@@ -1,11 +1,13 @@
 """The keys and types of a problem file."""
 
 import math
+from difflib import get_close_matches
 from numbers import Real
 from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, PlainValidator, create_model
 
+from pftvp.errors import suggest
 from pftvp.families import FAMILIES
 from pftvp.io.validation import Column, NumberLike, Positive, Section, unquoted
 from pftvp.problem.options import DataOptions, TimeOptions, WhereField
@@ -79,7 +81,12 @@ def _prior(raw: Any) -> Prior:
         raise ValueError(f"a prior is one of {spellings}, or a number.")
     [(kind, numbers)] = raw.items()
     if kind not in forms:
-        raise ValueError(f"{kind!r} is not a kind of prior. Choose from: {', '.join(forms)}.")
+        hint = f"Choose from: {', '.join(forms)}."
+        # A slip of one letter, and not another distribution, such as halfnormal.
+        alike = [form for form in forms if abs(len(form) - len(str(kind))) <= 1]
+        if get_close_matches(str(kind).lower(), alike, cutoff=0.8):
+            hint = suggest(kind, alike)
+        raise ValueError(f"{kind!r} is not a kind of prior. {hint}")
     first, second = map(read_number, _pair(numbers, f"{kind}: {forms[kind]}"))
     if (prior := Prior(kind, first, second)).is_flat and first > second:
         raise ValueError(f"{kind} needs low ≤ high, not [{first:g}, {second:g}].")

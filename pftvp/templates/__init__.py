@@ -5,7 +5,7 @@ from pathlib import Path
 from pftvp.errors import PftvpError
 from pftvp.io.files import write_text
 
-TEMPLATES = ("epidemic", "infusion", "oscillator", "nile")
+TEMPLATES = ("epidemic", "dosing", "infusion", "oscillator", "nile")
 
 
 def write_template(name: str, folder: Path) -> list[Path]:

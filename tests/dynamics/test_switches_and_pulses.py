@@ -11,7 +11,8 @@ from pftvp.dynamics.enclosures import enclose
 from pftvp.dynamics.switches import switches
 from pftvp.errors import ProblemError
 from pftvp.numerics.solvers.tableaus import SCHEMES
-from pftvp.problem.graph import OPERATIONS, apply, evaluator, number, symbol
+from pftvp.problem.graph import OPERATIONS, apply, evaluator, number, symbol, table
+from pftvp.problem.tables import Table
 from tests.exact import column, fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::pftvp.PftvpWarning")
@@ -54,7 +55,8 @@ def switch_times(dose, end):
 DOSED = after_doses(TIMES, np.arange(0, 21, 3), 0.001, 1000)
 
 
-@pytest.mark.parametrize("op", OPERATIONS)
+# No expression holds a table's slope: it only comes from differentiating.
+@pytest.mark.parametrize("op", [op for op in OPERATIONS if op != "slope"])
 def test_limits_hold_every_value(op):
     rng = np.random.default_rng(1)
     names = "abc"[: 3 if op == "where" else getattr(OPERATIONS[op], "nin", 2)]
@@ -62,6 +64,8 @@ def test_limits_hold_every_value(op):
     if op == "^":  # a negative base needs a fixed exponent
         ends["b"][1] = np.where(ends["a"][0] < 0, *ends["b"])
     node = apply(op, *map(symbol, names))
+    if op == "interp":
+        node = apply(op, symbol("a"), table(Table((-3, -1, 0, 2.5), (1, 4, -2, 0))))
     low, high = enclose(node, ends)
     inside = {n: a + (b - a) * rng.integers(0, 9, (200, 500)) / 8 for n, (a, b) in ends.items()}
     [values] = evaluator([node])(inside)
