@@ -56,7 +56,7 @@ class Misfit:
         """`explained` marks, among all rows, those at which a surprise is no outlier."""
         weekly = about_weekdays(
             self.observation,
-            self.remedies.problem,
+            self.remedies,
             self.schedule,
             self.rows,
             self.scores,

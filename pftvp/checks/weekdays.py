@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from pftvp.checks.remedies import Remedies
 from pftvp.checks.wording import stretch
+from pftvp.dynamics.remedies import try_one_of
 from pftvp.dynamics.schedule import Schedule
-from pftvp.problem import Problem
 from pftvp.problem.definition import Observation
 from pftvp.problem.schema import PREVIOUS
 
@@ -14,11 +15,11 @@ _FALSE_ALARM, _LEAST_SHARE = 0.001, 0.1
 
 
 def about_weekdays(
-    observation: Observation, problem: Problem, schedule: Schedule,
+    observation: Observation, remedies: Remedies, schedule: Schedule,
     rows: np.ndarray, scores: np.ndarray, readings: np.ndarray,
 ) -> str | None:  # fmt: skip
     """The last three have an entry for each row that has a score."""
-    is_daily = problem.time.unit == "day" and abs(schedule.interval - 1) < 1e-6
+    is_daily = remedies.problem.time.unit == "day" and abs(schedule.interval - 1) < 1e-6
     if not is_daily or len(rows) < _FEWEST_ROWS:
         return None
     days = np.floor(schedule.times[rows] + 1e-9).astype(int) % _WEEK
@@ -34,7 +35,9 @@ def about_weekdays(
     elif observation.span not in (None, PREVIOUS) and is_silent.any():
         remedy = "Some weekdays are empty. If the next report holds them, write `over: previous`."
     elif observation.rhythm == _WEEK:
-        remedy = "Its `rhythm` is fixed, and this one may change: try fitting a shorter stretch."
+        remedy = "Its `rhythm` does not take that up. " + try_one_of(
+            [*remedies.other_method(), "a shorter record, if the rhythm has changed"]
+        )
     else:
         remedy = "To learn a factor for each weekday, add `rhythm: 7` to it."
     return (

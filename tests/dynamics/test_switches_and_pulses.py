@@ -11,7 +11,8 @@ from pftvp.dynamics.enclosures import enclose
 from pftvp.dynamics.switches import switches
 from pftvp.errors import ProblemError
 from pftvp.numerics.solvers.tableaus import SCHEMES
-from pftvp.problem.graph import OPERATIONS, apply, evaluator, number, symbol, table
+from pftvp.problem.graph import OPERATIONS, apply, evaluator, number, symbol
+from pftvp.problem.graph import table as lookup
 from pftvp.problem.tables import Table
 from tests.exact import column, fit
 
@@ -65,7 +66,7 @@ def test_limits_hold_every_value(op):
         ends["b"][1] = np.where(ends["a"][0] < 0, *ends["b"])
     node = apply(op, *map(symbol, names))
     if op == "interp":
-        node = apply(op, symbol("a"), table(Table((-3, -1, 0, 2.5), (1, 4, -2, 0))))
+        node = apply(op, symbol("a"), lookup(Table((-3, -1, 0, 2.5), (1, 4, -2, 0))))
     low, high = enclose(node, ends)
     inside = {n: a + (b - a) * rng.integers(0, 9, (200, 500)) / 8 for n, (a, b) in ends.items()}
     [values] = evaluator([node])(inside)

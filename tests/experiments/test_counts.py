@@ -136,5 +136,5 @@ def test_a_simulation_has_the_spans_the_factor_and_the_rhythm():
 
 def test_the_paper_says_how_to_get_a_dispersion():
     problem = flow({"over": 1, "family": "negative_binomial"}, time={})
-    with pytest.raises(SettingsError, match="`dispersion`.*adaptive.*1/sd²"):
+    with pytest.raises(SettingsError, match=r"`dispersion`.*adaptive.*1/sd²"):
         fit(problem, weekly_counts(1), "pf-tvp-plus")

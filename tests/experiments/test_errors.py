@@ -91,7 +91,7 @@ def test_a_constant_of_an_sd_formula_is_learned_or_the_method_says_who_can():
         assert column(result, "cv", "mean", kind)[-1] == pytest.approx(cv, rel=0.08)
         assert column(result, "cv", "sd", kind)[-1] == pytest.approx(cv / 400**0.5, rel=0.3)
     for method in ("enkf", "spline"):
-        with pytest.raises(SettingsError, match="cannot learn cv.*adaptive"):
+        with pytest.raises(SettingsError, match=r"cannot learn cv.*adaptive"):
             fit(problem, data, method)
 
 
