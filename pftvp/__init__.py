@@ -9,6 +9,7 @@ from pftvp.moved import Forwarder
 
 __version__ = "0.1.0"
 __all__ = [
+    "GroupedResult",
     "Method",
     "PftvpError",
     "PftvpWarning",
@@ -26,7 +27,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from pftvp.dynamics.simulate import simulate
-    from pftvp.fitting import Result, fit, resume
+    from pftvp.fitting import GroupedResult, Result, fit, resume
     from pftvp.methods.base import Method, Summary, Task, Track
     from pftvp.methods.registry import register
     from pftvp.problem import Problem, load_problem
@@ -34,7 +35,7 @@ else:
     # Loaded on first use, so that `pftvp --help` needs neither Numba nor pandas.
     _HOMES = {
         "dynamics.simulate": ("simulate",),
-        "fitting": ("Result", "fit", "resume"),
+        "fitting": ("GroupedResult", "Result", "fit", "resume"),
         "methods.base": ("Method", "Summary", "Task", "Track"),
         "methods.registry": ("register",),
         "problem": ("Problem", "load_problem"),

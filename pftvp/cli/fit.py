@@ -11,10 +11,12 @@ from pftvp.errors import PftvpError, SettingsError
 
 if TYPE_CHECKING:
     from pftvp.fitting.result import Result
+    from pftvp.problem import Problem
 
 _METHODS = "adaptive (default), pf-tvp, pf-tvp-plus, bootstrap, enkf, spline or pf."
 _LEVEL = "A number, LOW:HIGH to learn it, or auto; NAME=VALUE sets it for one {}. Repeatable."
 _ROWS_SHOWN = 12
+_VARIABLES_SHOWN = 3  # beside each group
 
 
 def _level_option(what: str, owner: str) -> Any:
@@ -52,7 +54,9 @@ def fit(
     quantiles: Annotated[
         bool | None, Option("--quantiles/--no-quantiles", help="Compute the bands (default).")
     ] = None,
-    threads: Annotated[int, Option(help="Threads to use; the results do not depend on it.")] = 1,
+    threads: Annotated[
+        int, Option(help="Threads to use, or groups to fit at a time. The results are the same.")
+    ] = 1,
     time_limit: Annotated[float | None, Option(help="Give up after this many seconds.")] = None,
     figures: Annotated[bool, Option(help="Draw the figures and the report.")] = True,
     resume: Annotated[
@@ -81,17 +85,21 @@ def fit(
 
     from pftvp import fitting
     from pftvp.fitting.folder import check_folder
+    from pftvp.fitting.saved_filter import read_saved
+    from pftvp.problem import load_problem
 
-    check_folder(out, files, figures)
+    problem = read_saved(resume).problem if resume else load_problem(files[0])
+    check_folder(out, files, figures, grouped=bool(problem.data.by))
+    if resume and len(files) == 2:
+        _check_same_problem(files[0], problem, resume)
     with progress_bar("Fitting") as progress:
         settings |= {"smooth": smooth, "forecast": forecast, "threads": threads}
         if resume:
             result = fitting.resume(resume, files[-1], progress=progress, **settings)
         else:
-            result = fitting.fit(files[0], files[1], progress=progress, **settings)
-    if resume and len(files) == 2:
-        _check_same_problem(files[0], result, resume)
-    complain("\n  ".join([f"Data: {result.record.source}", *result.record.notes]))
+            result = fitting.fit(problem, files[1], progress=progress, **settings)
+    read = result if isinstance(result, fitting.GroupedResult) else result.record
+    complain("\n  ".join([f"Data: {read.source}", *read.notes]))
     result.save(out, figures)
     _summarise(result)
     say(f"Wrote {out}." + (f" Open {out / 'report.html'}" if figures else ""))
@@ -120,10 +128,10 @@ def _levels(option: str, texts: list[str] | None) -> Any:
     return levels.get("", levels)
 
 
-def _check_same_problem(path: Path, result: "Result", state: Path) -> None:
+def _check_same_problem(path: Path, saved: "Problem", state: Path) -> None:
     from pftvp.problem import load_problem
 
-    if load_problem(path).document != result.problem.document:
+    if load_problem(path).document != saved.document:
         raise SettingsError(
             f"{path}: differs from the problem saved in {state}. Leave it out to continue with "
             "the saved one, or fit all rows again without --resume."
@@ -131,13 +139,25 @@ def _check_same_problem(path: Path, result: "Result", state: Path) -> None:
 
 
 def _summarise(result: "Result") -> None:
+    from pftvp.fitting import GroupedResult
     from pftvp.report.fit.checks import check_count
+    from pftvp.report.fit.group_summary import group_answers, groups_headline
     from pftvp.report.fit.summary import answers, headline
 
-    say(headline(result))
-    for caption, rows, file in answers(result).values():
+    if isinstance(result, GroupedResult):
+        opening, tables, width = (
+            groups_headline(result),
+            group_answers(result),
+            1 + _VARIABLES_SHOWN,
+        )
+    else:
+        opening, tables, width = headline(result), answers(result), None
+    say(opening)
+    for caption, rows, file in tables.values():
         say(f"{caption}:")
-        say_table(rows[: _ROWS_SHOWN + 1])
+        say_table([row[:width] for row in rows[: _ROWS_SHOWN + 1]])
+        if width and len(rows[0]) > width:
+            say(f"  … and {len(rows[0]) - width} more variable(s) in {file}")
         if len(rows) > _ROWS_SHOWN + 1:
             say(f"  … and {len(rows) - _ROWS_SHOWN - 1} more in {file}")
     say(f"{check_count(result)}.")

@@ -80,3 +80,7 @@ class Record:
     doubts: tuple[str, ...] = ()
     sides: dict[str, np.ndarray] = field(default_factory=dict)
     is_replicated: bool = False
+
+    def place(self, position: int, key: str) -> str:
+        """A cell as a message names it."""
+        return f"{self.source}, row {self.rows[position]}, column {key!r}"

@@ -1,44 +1,59 @@
 """Write a fit's results into a folder: all of them, or none."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
 
 from pftvp import __version__
 from pftvp.data.write import write_table
 from pftvp.errors import PftvpError
-from pftvp.fitting.saved_filter import SavedFilter
+from pftvp.fitting.saved_filter import SavedFilter, SavedGroups, read_saved
 from pftvp.io.documents import dump_yaml, read_yaml
 from pftvp.io.files import scratch_folder, write_text
-from pftvp.report.fit.tables import FitTables
+from pftvp.report.fit.tables import MAX_GROUP_FIGURES, FitTables, GroupTables, Tables
+
+if TYPE_CHECKING:
+    from pftvp.report.fit.figures import Exhibit
 
 FORMAT_VERSION = 1
 
 _TABLES = ("estimates", "diagnostics", "predictions", "constants", "predictive", "checks")
-_FIGURES = ("parameters", "states", "readings", "levels", "diagnostics")
-_DRAWN = (*(f"figures/{figure}.png" for figure in _FIGURES), "report.html")
+_FIGURES = ("parameters", "states", "readings", "levels", "diagnostics", "outputs")
+# Figures go by number, as the names of groups and variables are any text.
+_GROUP_FIGURES = tuple(f"groups-{number}" for number in range(1, MAX_GROUP_FIGURES + 1))
 # It lists the other files, so the next fit knows which ones are not the user's own.
 _SETTINGS = "settings.yaml"
-_FILES = (
-    _SETTINGS,
-    *(f"{table}.{kind}" for table in _TABLES for kind in ("parquet", "csv")),
-    *_DRAWN,
-    "filter.npz",
-)
 
 
-def check_folder(folder: Path, inputs: Iterable[str | Path], figures: bool) -> None:
+def _files(tables: Iterable[str], figures: Iterable[str]) -> tuple[str, ...]:
+    drawn = [f"figures/{figure}.png" for figure in figures]
+    stored = (f"{table}.{kind}" for table in tables for kind in ("parquet", "csv"))
+    return (_SETTINGS, *stored, *drawn, *["report.html"] * bool(drawn), "filter.npz")
+
+
+_OVERVIEW = "overview"
+_FILES = _files((*_TABLES, _OVERVIEW), _FIGURES + _GROUP_FIGURES)
+
+
+def check_folder(
+    folder: Path, inputs: Iterable[str | Path], figures: bool, grouped: bool = False
+) -> None:
     """Refuse, before any work, a folder that cannot take the results or would lose a file."""
     nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
         raise PftvpError(f"{nearest}: not a folder that you can write in. Choose another.")
     read = {os.path.realpath(path) for path in inputs}
-    for target in (folder / name for name in _FILES):
+    tables, drawn = ((*_TABLES, _OVERVIEW), _GROUP_FIGURES) if grouped else (_TABLES, _FIGURES)
+    earlier = _earlier_files(folder)
+    for target in (folder / n for n in _FILES if n in _files(tables, drawn) or n in earlier):
         if os.path.realpath(target) in read or target.is_dir():
             raise PftvpError(f"{target}: the results would replace it. Choose another folder.")
-    earlier = _earlier_files(folder)
-    for name in _FILES if figures else (name for name in _FILES if name not in _DRAWN):
+    for name in _files(tables, drawn if figures else ()):
         if name not in earlier and os.path.lexists(folder / name) and not _is_filter(folder / name):
             raise PftvpError(
                 f"{folder / name}: the results would replace this file, which no earlier fit "
@@ -49,18 +64,39 @@ def check_folder(folder: Path, inputs: Iterable[str | Path], figures: bool) -> N
 def _is_filter(path: Path) -> bool:
     """`save_state` writes one without listing it."""
     with suppress(PftvpError):
-        return path.suffix == ".npz" and bool(SavedFilter.read(path))
+        return path.suffix == ".npz" and bool(read_saved(path))
     return False
 
 
-def save(result: FitTables, saved: SavedFilter | None, folder: str | Path, figures: bool) -> Path:
+def save(
+    result: FitTables, saved: SavedFilter | SavedGroups | None, folder: str | Path, figures: bool
+) -> Path:
     """Write tables, settings, the filter and, with `figures`, the figures and the report."""
-    folder = Path(folder).expanduser()
-    check_folder(folder, [result.problem.source, result.record.source], figures)
+    folder, source = Path(folder).expanduser(), result.record.source
+    check_folder(folder, [result.problem.source, source], figures)
+    report = partial(_write_report, result) if figures else None
+    return _replace(folder, partial(_write_all, result, source, {}, {}, saved, report))
+
+
+def save_groups(
+    result: GroupTables, saved: SavedGroups | None, folder: str | Path, figures: bool
+) -> Path:
+    folder, source = Path(folder).expanduser(), result.source
+    check_folder(folder, [result.problem.source, source], figures, grouped=True)
+    report = partial(_write_groups_report, result) if figures else None
+    differing = {
+        name: {key: value for key, value in own.settings.items() if key not in result.settings}
+        for name, own in result.groups.items()
+    }
+    tables, more = {_OVERVIEW: result.overview}, {"groups": differing, "failures": result.failures}
+    return _replace(folder, partial(_write_all, result, source, tables, more, saved, report))
+
+
+def _replace(folder: Path, write: Callable[[Path], list[str]]) -> Path:
     try:
         with scratch_folder(folder) as scratch:
             new, old = scratch / "new", scratch / "old"
-            _swap(folder, new, old, _write_all(result, saved, new, figures))
+            _swap(folder, new, old, write(new))
     except OSError as error:
         raise PftvpError(
             f"{folder}: cannot write the results: {error.strerror or error}. Close programs that "
@@ -70,22 +106,23 @@ def save(result: FitTables, saved: SavedFilter | None, folder: str | Path, figur
 
 
 def _write_all(
-    result: FitTables, saved: SavedFilter | None, folder: Path, figures: bool
-) -> list[str]:
+    result: Tables, source: str, more_tables: dict[str, pd.DataFrame], more_about: dict[str, Any],
+    saved: SavedFilter | SavedGroups | None, report: Callable[[Path], None] | None, folder: Path,
+) -> list[str]:  # fmt: skip
     about = {"format_version": FORMAT_VERSION, "pftvp_version": __version__}
-    for table in _TABLES:
+    for name, table in ({name: getattr(result, name) for name in _TABLES} | more_tables).items():
         for kind in ("parquet", "csv"):
-            path = folder / f"{table}.{kind}"
-            write_table(getattr(result, table), path, about | {"settings": result.settings})
+            write_table(table, folder / f"{name}.{kind}", about | {"settings": result.settings})
     if saved:
         saved.write(folder / "filter.npz")
-    if figures:
-        _write_report(result, folder)
+    if report:
+        report(folder)
     written = [name for name in _FILES if (folder / name).exists()]
     about |= {
         "problem": result.problem.source,
-        "data": result.record.source,
+        "data": source,
         "settings": result.settings,
+        **more_about,
         "log_likelihood": result.log_likelihood,
         "warnings": result.warnings,
         "files": written,
@@ -97,13 +134,24 @@ def _write_all(
 def _write_report(result: FitTables, folder: Path) -> None:
     from pftvp.report.fit.figures import exhibits
     from pftvp.report.fit.page import report_html
+
+    write_text(folder / "report.html", report_html(result, _drawn(exhibits(result), folder)))
+
+
+def _write_groups_report(result: GroupTables, folder: Path) -> None:
+    from pftvp.report.fit.multiples import group_exhibits
+    from pftvp.report.fit.page import groups_html
+
+    write_text(folder / "report.html", groups_html(result, _drawn(group_exhibits(result), folder)))
+
+
+def _drawn(exhibits: Iterable["Exhibit"], folder: Path) -> list[tuple["Exhibit", bytes]]:
     from pftvp.report.style import save_figure
 
-    drawn = [
+    return [
         (exhibit, save_figure(exhibit.figure, folder / "figures" / f"{exhibit.name}.png"))
-        for exhibit in exhibits(result)
+        for exhibit in exhibits
     ]
-    write_text(folder / "report.html", report_html(result, drawn))
 
 
 def _earlier_files(folder: Path) -> list[object]:

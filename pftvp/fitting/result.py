@@ -13,9 +13,10 @@ import pyarrow as pa
 from pftvp.data.record import Record
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
+from pftvp.fitting.event_table import event_table
 from pftvp.fitting.folder import save
 from pftvp.fitting.posterior_tables import constants_table, predictive_table, samples_table
-from pftvp.fitting.saved_filter import SavedFilter
+from pftvp.fitting.saved_filter import SavedFilter, SavedGroups
 from pftvp.io.memory import check_memory
 from pftvp.methods.base import STATISTICS, Summary, Track
 from pftvp.problem import Problem
@@ -142,6 +143,11 @@ class Result:
         kinds = {"check": str, "value": float, "ok": bool}
         return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        """When each event happened, and until when it was spread."""
+        return event_table(self.problem, self.schedule)
+
     @property
     def _as_fitted(self) -> Problem:
         problem = self.problem.override(drift=self.settings["drift"])
@@ -164,7 +170,7 @@ class Result:
     def resumable(self) -> bool:
         return self.track.checkpoint is not None
 
-    def saved_filter(self) -> SavedFilter:
+    def saved_filter(self) -> SavedFilter | SavedGroups:
         if self.track.checkpoint is None:
             raise SettingsError(
                 f"method: {self.settings['method']} cannot be continued. Use adaptive."

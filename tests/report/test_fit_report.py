@@ -128,3 +128,52 @@ def test_a_drift_of_zero_in_the_call_makes_a_constant():
 )
 def test_a_band_keeps_the_digits_that_matter(band, texts):
     assert rounded_band(*band) == texts
+
+
+DOSED = {
+    "time": {"start": 0},
+    "states": {"A": {"rate": "-k*A", "prior": 0}},
+    "parameters": {"k": {"prior": {"lognormal": [0.2, 0.3]}, "walk": "log", "drift": 0}},
+    "events": {
+        "bolus": {"at": [0, 8], "add": {"A": 10}},
+        "drip": {"at": 3, "over": 2, "add": {"A": 1}},
+    },
+    "outputs": {"outflow": "k*A", "step": "log(2)/k"},
+    "observations": {
+        "level": {"column": "value", "where": {"kind": "a"}, "mean": "A", "sd": 0.5},
+        "urine": {"total": "k*A", "cumulative": True, "family": "poisson", "rhythm": 2},
+    },
+}
+DOSED_DATA = {
+    "time": [1, 2, 4, 7, 9, 10],
+    "kind": ["a"] * 6,
+    "value": ["8.1", "6.8", "5", "<4", ">9", "8.5"],
+    "urine": [2, 3, 6, 8, 10, 12],
+}
+
+
+@pytest.fixture(scope="module")
+def dosed():
+    return pftvp.fit(DOSED, DOSED_DATA)
+
+
+def test_outputs_come_first_and_constant_ones_are_in_the_table(dosed):
+    figures, tables = figures_of(dosed), answers(dosed)
+    assert [axes.get_title("left") for axes in figures["outputs"].axes] == ["outflow"]
+    assert next(iter(figures)) == "outputs" and "levels" not in figures
+    assert [axes.get_title("left") for axes in dosed.plot().axes] == ["outflow", "A"]
+    assert [row[0] for row in tables["latest"].rows[1:]] == ["outflow", "A"]
+    constants = {row[0] for row in tables["constants"].rows[1:]}
+    assert constants == {"k", "step", "rhythm:urine[0]", "rhythm:urine[1]"}
+
+
+def test_limits_events_and_differences_are_drawn(dosed):
+    assert dosed.events.to_numpy().tolist() == [[0, 0, "bolus"], [8, 8, "bolus"], [3, 5, "drip"]]
+    [axes] = dosed.plot("A").axes
+    lines = lines_of(axes)
+    assert lines["readings"].tolist() == [8.1, 6.8, 5, 8.5]
+    assert (lines["below a limit"].tolist(), lines["above a limit"].tolist()) == ([4], [9])
+    assert (len(lines["event: bolus"]), len(lines["event: drip"])) == (2, 1)
+    urine = figures_of(dosed)["readings"].axes[2]
+    assert urine.get_title("left") == "urine, as differences"
+    assert lines_of(urine)["readings"].tolist() == [2, 1, 3, 2, 2, 2]

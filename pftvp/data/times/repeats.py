@@ -50,22 +50,22 @@ def about_repeats(
             f", but the column {table.names[timed[0]]!r}, which is not read, differs. If it is "
             f"part of the time, set {key}."
         )
-    if has_replicates(reading, group, readings):
-        return None
     labels = _likeliest_first(reading, [i for i in differing if _is_label(reading, group, i)])
     pairs = combinations(labels[:_MOST_LABELS_PAIRED], 2)
-    subjects = ((index,) for index in labels if _SUBJECT.fullmatch(table.names[index]))
+    subjects = [index for index in labels if _SUBJECT.fullmatch(table.names[index])]
+    if not subjects and has_replicates(reading, group, readings):
+        return None
     candidates: list[tuple[int, ...]] = [*((index,) for index in labels), *pairs]
     count = sum(map(len, parts))
     apart = (c for c in candidates if _count(parts, group, *(codes[i] for i in c)) == count)
-    columns = next(subjects, None) or next(apart, ())
+    columns = tuple(subjects[:1]) or next(apart, ())
     if named := [index for index in columns if not _REPLICATE.match(table.names[index])]:
         cause = (
             f", and the column {table.names[named[0]]!r}, which is not read, tells such rows apart"
             + "".join(f", together with {table.names[index]!r}" for index in named[1:])
             + f". They count as replicates. {_how_to_part(reading, named[0], position)}"
         )
-        if numbers_within(reading, named[0], 0, np.inf) is not None:
+        if not subjects and numbers_within(reading, named[0], 0, np.inf) is not None:
             key = table.join_key([*reading.columns, named[0]])
             cause += f" If the column is part of the time, set {key}."
         return *found, cause

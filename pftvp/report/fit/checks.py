@@ -1,6 +1,6 @@
 """A fit's checks on itself, in plain words."""
 
-from pftvp.report.fit.tables import FitTables
+from pftvp.report.fit.tables import FitTables, Tables
 
 # What holds if the check passes, and how its value reads. {} is the name after the colon.
 _MEANINGS = {
@@ -19,7 +19,7 @@ _MEANINGS = {
 }
 
 
-def check_count(result: FitTables) -> str:
+def check_count(result: Tables) -> str:
     count, failed = len(result.checks), int((~result.checks["ok"]).sum())
     if failed:
         return f"Checks of the fit: {failed} of {count} failed"

@@ -3,17 +3,19 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pftvp.errors import SettingsError, suggest
-from pftvp.report.fit.panels import BLUE, add_legend, draw_course, make_panels, spread
+from pftvp.report.fit.panels import BLUE, add_legend, draw_course, make_panels, mark_events, spread
 from pftvp.report.fit.readings import plot_readings, readings_caption, shown_observations
-from pftvp.report.fit.roles import roles_of
+from pftvp.report.fit.roles import Roles, roles_of
 from pftvp.report.fit.tables import FitTables
 from pftvp.report.style import theme
 
 MAX_PANELS = 12
+ALL_KINDS = ("smoothed", "filtered", "forecast")
 _MEANINGS = {
     "filtered": "Filtered estimates use the rows up to their time.",
     "smoothed": "Smoothed estimates use all rows.",
@@ -31,23 +33,35 @@ class Exhibit(NamedTuple):
 
 
 def plot(result: FitTables, variables: str | Sequence[str] | None = None) -> Figure:
-    """One panel for each variable; by default the parameters that move, then the states."""
-    known = list(result.estimates["variable"].unique())
+    """One panel for each variable."""
+    names = chosen_variables(result.estimates, roles_of(result), variables, MAX_PANELS)
+    return _plot_course(result, names)
+
+
+def chosen_variables(
+    estimates: pd.DataFrame, roles: Roles, variables: str | Sequence[str] | None, most: int
+) -> list[str]:
+    """By default the outputs, the parameters that move and then the states, up to `most`."""
+    known = list(estimates["variable"].unique())
     if variables is None:
-        roles = roles_of(result)
-        variables = (roles.moving + roles.states or known)[:MAX_PANELS]
+        variables = (roles.outputs + roles.moving + roles.states or known)[:most]
     names = [variables] if isinstance(variables, str) else list(variables)
     for name in names or [""]:
         if name not in known:
             raise SettingsError(f"variables: the fit has no {name!r}. {suggest(name, known)}")
-    return _plot_course(result, names)
+    return names
+
+
+def course_caption(result: FitTables) -> str:
+    bands = "The bands hold 68% and 95%. " if result.settings["quantiles"] else ""
+    return bands + " ".join(_MEANINGS[kind] for kind in result.estimates["estimate"].unique())
 
 
 def exhibits(result: FitTables) -> Iterator[Exhibit]:
     """The report's figures, leaving out those that the method gives nothing for."""
     roles, kinds = roles_of(result), result.estimates["estimate"].unique()
     bands = "The bands hold 68% and 95%. " if result.settings["quantiles"] else ""
-    meanings = bands + " ".join(_MEANINGS[kind] for kind in kinds)
+    meanings = course_caption(result)
     learning = bands + (
         "These do not change over time. What changes is what the rows so far say of them."
         if "filtered" in kinds
@@ -60,6 +74,7 @@ def exhibits(result: FitTables) -> Iterator[Exhibit]:
         learned = roles.levels
     observations = shown_observations(result)
     for name, (title, names, draw, caption) in {
+        "outputs": ("Outputs", roles.outputs, _plot_course, meanings),
         "parameters": first,
         "readings": ("Readings", observations, plot_readings, readings_caption(result)),
         "states": ("States", roles.states, _plot_course, meanings),
@@ -75,7 +90,7 @@ def exhibits(result: FitTables) -> Iterator[Exhibit]:
 
 
 def _plot_course(result: FitTables, names: Sequence[str]) -> Figure:
-    return _plot_variables(result, names, ("smoothed", "filtered", "forecast"))
+    return _plot_variables(result, names, ALL_KINDS)
 
 
 def _plot_learning(result: FitTables, names: Sequence[str]) -> Figure:
@@ -87,23 +102,31 @@ def _plot_variables(result: FitTables, names: Sequence[str], kinds: Sequence[str
     with theme():
         figure, panels = make_panels(result, names)
         for name, axes in zip(names, panels, strict=True):
-            _draw_variable(axes, result, name, kinds)
+            draw_variable(axes, result, name, kinds)
         add_legend(figure)
     return figure
 
 
-def _draw_variable(axes: Axes, result: FitTables, name: str, kinds: Sequence[str]) -> None:
-    problem, record = result.problem, result.record
+def draw_variable(
+    axes: Axes, result: FitTables, name: str, kinds: Sequence[str], is_small: bool = False
+) -> None:
+    problem, read = result.problem, result.predictions
     own = result.estimates[result.estimates["variable"] == name]
+    if own.empty:  # as in a group that did not learn this level
+        return
     by_kind = {kind: rows for kind in kinds if len(rows := own[own["estimate"] == kind])}
     direct = [o for o in problem.observations if o.variable == name]
+    is_level = name not in problem.outputs
     draw_course(
         axes,
         by_kind,
-        [(record.axis.to_time(record.times), record.columns[o.column]) for o in direct],
-        is_positive=next((v.log for v in problem.variables if v.name == name), True),
+        read[read["observation"].isin([o.name for o in direct])],
+        is_positive=next((v.log for v in problem.variables if v.name == name), is_level),
         is_count=any(o.law.is_count for o in direct),
+        is_small=is_small,
     )
+    if "forecast" in kinds:
+        mark_events(axes, result)
 
 
 def _plot_diagnostics(result: FitTables) -> Exhibit | None:

@@ -6,8 +6,10 @@ from pathlib import PurePath
 from pftvp.io.documents import dump_yaml
 from pftvp.report.fit.checks import check_count, check_table
 from pftvp.report.fit.figures import Exhibit, plot
+from pftvp.report.fit.group_summary import group_answers, groups_headline, overview_table
+from pftvp.report.fit.multiples import plot_groups
 from pftvp.report.fit.summary import answers, headline, residual_table
-from pftvp.report.fit.tables import FitTables
+from pftvp.report.fit.tables import FitTables, GroupTables
 from pftvp.report.style import figure_bytes, pages, png_address
 
 
@@ -40,5 +42,36 @@ def notebook_html(result: FitTables) -> str:
             headline=headline(result),
             answers=answers(result),
             image=png_address(figure_bytes(plot(result))),
+        )
+    )
+
+
+def groups_html(result: GroupTables, drawn: Sequence[tuple[Exhibit, bytes]]) -> str:
+    return (
+        pages()
+        .get_template("fit/groups.html")
+        .render(
+            result=result,
+            data_name=PurePath(result.source).name,
+            headline=groups_headline(result),
+            answers=group_answers(result),
+            overview=overview_table(result),
+            check_count=check_count(result),
+            figures=[(exhibit, png_address(png)) for exhibit, png in drawn],
+            settings=dump_yaml(result.settings),
+            problem=dump_yaml(result.problem.document),
+        )
+    )
+
+
+def groups_notebook_html(result: GroupTables) -> str:
+    return (
+        pages()
+        .get_template("fit/notebook.html")
+        .render(
+            result=result,
+            headline=groups_headline(result),
+            answers=group_answers(result),
+            image=png_address(figure_bytes(plot_groups(result))),
         )
     )

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from pftvp.report.fit.marks import draw_events, draw_readings
 from pftvp.report.fit.scales import is_skewed, set_scale
 from pftvp.report.fit.tables import FitTables
-from pftvp.report.style import GREY, INK, PALETTE, draw_band, figure_bytes, plain
+from pftvp.report.style import GREY, PALETTE, draw_band, figure_bytes, plain
 
 # More points than this in a curve cannot be seen, and only slow the drawing.
 _MAX_POINTS = 5_000
@@ -61,27 +62,28 @@ def add_legend(figure: Figure) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    figure.legend(entries.values(), entries, loc="outside upper right", ncols=len(entries))
+    if entries:
+        columns = len(entries) if len(entries) <= 6 else -(-len(entries) // 2)
+        figure.legend(entries.values(), entries, loc="outside upper right", ncols=columns)
 
 
-def draw_points(axes: Axes, time: np.ndarray, values: np.ndarray) -> None:
-    size = 4 if len(time) < 300 else 2
-    axes.plot(
-        time, values, ".", color=INK, markersize=size, alpha=0.7, label="readings", zorder=1.9
-    )
+def mark_events(axes: Axes, result: FitTables) -> None:
+    if names := [event.name for event in result.problem.events if event.series or event.at]:
+        draw_events(axes, result.events, names)
 
 
 def draw_course(
     axes: Axes,
     kinds: dict[str, pd.DataFrame],
-    readings: Sequence[tuple[np.ndarray, np.ndarray]] = (),
+    readings: pd.DataFrame,
     is_positive: bool = False,
     is_count: bool = False,
+    is_small: bool = False,
 ) -> None:
-    """One quantity's estimates by kind, the main one first, and readings as (times, values)."""
+    """One quantity's estimates by kind, the main one first, and its rows of `predictions`."""
     main = next(iter(kinds))
     has_bands = kinds[main]["q50"].notna().any()
-    use_median = has_bands and (is_positive or any(map(is_skewed, kinds.values())))
+    use_median = has_bands and (is_positive or is_small or any(map(is_skewed, kinds.values())))
     lines = {
         kind: _thinned(rows.assign(mean=rows["q50"]) if use_median else rows)
         for kind, rows in kinds.items()
@@ -94,12 +96,18 @@ def draw_course(
     draw_band(axes, lines[main], BLUE, main)
     if "forecast" in lines:
         draw_band(axes, pd.concat([lines[main].tail(1), lines["forecast"]]), _GREEN, "forecast")
-    for times, values in readings:
-        draw_points(axes, times, values)
-    points = np.concatenate([np.empty(0), *(values for _, values in readings)])
+    draw_readings(axes, readings)
+    points = readings["value"].to_numpy()
     notes = set_scale(
         axes, lines[main], lines.get("forecast"), behind, points, is_positive, is_count
     )
+    if is_small:
+        # Inside, since the title needs the room above.
+        axes.text(
+            0.99, 0.98, ", ".join(notes).replace(" at the edge", ""), transform=axes.transAxes,
+            ha="right", va="top", color=GREY, size=7, in_layout=False,
+        )  # fmt: skip
+        return
     note = ", ".join(["median" if use_median else "mean", *notes])
     axes.annotate(
         note, (1, 1), (0, 6), "axes fraction", "offset points", ha="right", color=GREY, size=8.5

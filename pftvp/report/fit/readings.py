@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from scipy.special import gammaincinv, ndtri
 
 from pftvp.problem.definition import Observation
-from pftvp.report.fit.panels import add_legend, draw_course, draw_points, make_panels
+from pftvp.report.fit.marks import draw_points
+from pftvp.report.fit.panels import add_legend, draw_course, make_panels, mark_events
 from pftvp.report.fit.tables import FitTables
 from pftvp.report.style import GREY, theme
 
@@ -23,29 +24,41 @@ def shown_observations(result: FitTables) -> list[str]:
     return [name for name in read["observation"].unique() if name in fitted]
 
 
-def readings_caption(result: FitTables) -> str:
+def title_of(observation: Observation) -> str:
+    return observation.name + ", as differences" * observation.is_cumulative
+
+
+def fit_caption(result: FitTables) -> str:
     fit = (
         "The smoothed fit through the readings"
         if len(_smoothed(result))
         else "Each reading beside its prediction from the earlier rows"
     )
-    return (
-        f"{fit}. The bands include the readings' noise, and should hold 68% and 95% of them. A "
-        "residual is a reading's distance, in sd, from its prediction from the earlier rows: runs, "
-        "waves or many beyond ±2 say that the model misses something."
+    return f"{fit}. The bands include the readings' noise, and should hold 68% and 95% of them."
+
+
+def readings_caption(result: FitTables) -> str:
+    caption = (
+        f"{fit_caption(result)} A residual is a reading's distance, in sd, from its prediction "
+        "from the earlier rows: runs, waves or many beyond ±2 say that the model misses something."
     )
+    if result.predictions["censored"].any():
+        caption += " A triangle stands at a limit; its residual is drawn from those beyond it."
+    return caption
 
 
 def plot_readings(result: FitTables, names: Sequence[str]) -> Figure:
     observations = {observation.name: observation for observation in result.problem.observations}
-    titles = [title for name in names for title in (name, f"residual of {name}")]
+    titles = [
+        title for name in names for title in (title_of(observations[name]), f"residual of {name}")
+    ]
     with theme():
         figure, panels = make_panels(result, titles, columns=1 if len(names) == 1 else 2)
         if len(names) == 1:
             figure.set_figheight(5.6)
             panels[0].get_gridspec().set_height_ratios([5, 2])  # type: ignore[union-attr]
         for name, upper, lower in zip(names, panels[::2], panels[1::2], strict=True):
-            _draw_fit(upper, result, observations[name])
+            draw_fit(upper, result, observations[name])
             lower.axhspan(-1.96, 1.96, color=GREY, alpha=0.13, linewidth=0)
             residuals = result.diagnostics[f"residual:{name}"].to_numpy()
             draw_points(lower, result.diagnostics["time"].to_numpy(), residuals)
@@ -57,7 +70,9 @@ def _smoothed(result: FitTables) -> pd.DataFrame:
     return result.predictive[result.predictive["estimate"] == "smoothed"]
 
 
-def _draw_fit(axes: Axes, result: FitTables, observation: Observation) -> None:
+def draw_fit(
+    axes: Axes, result: FitTables, observation: Observation, is_small: bool = False
+) -> None:
     read = result.predictions[result.predictions["observation"] == observation.name]
     drawn = result.predictive[result.predictive["observation"] == observation.name]
     smoothed, forecast = (drawn[drawn["estimate"] == kind] for kind in ("smoothed", "forecast"))
@@ -68,8 +83,8 @@ def _draw_fit(axes: Axes, result: FitTables, observation: Observation) -> None:
     if len(forecast):
         kinds["forecast"] = forecast
     law = observation.law
-    points = [(read["time"].to_numpy(), read["value"].to_numpy())]
-    draw_course(axes, kinds, points, is_positive=law.on_log_scale, is_count=law.is_count)
+    draw_course(axes, kinds, read, law.on_log_scale, law.is_count, is_small)
+    mark_events(axes, result)
 
 
 def _with_bands(rows: pd.DataFrame, observation: Observation) -> pd.DataFrame:

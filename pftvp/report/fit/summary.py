@@ -49,7 +49,8 @@ def _forecast(result: FitTables) -> Table:
     readings = result.predictive.query("estimate == 'forecast'")
     readings = readings[readings["time"] == result.estimates["time"].max()]
     records = _last_values(result, "forecast")
-    place = len(roles_of(result).moving)
+    roles = roles_of(result)
+    place = len(roles.outputs + roles.moving)
     records[place:place] = [
         row | {"variable": f"{row['observation']} (reading)"} for row in readings.to_dict("records")
     ]
@@ -58,11 +59,13 @@ def _forecast(result: FitTables) -> Table:
 
 
 def _last_values(result: FitTables, kind: str) -> list[dict[Any, Any]]:
-    """Of the parameters that move, and then of the states."""
+    """Of the outputs, the parameters that move, and then the states."""
     roles, estimates = roles_of(result), result.estimates
     last = estimates[estimates["estimate"] == kind].drop_duplicates("variable", keep="last")
     by_name = {row["variable"]: row for row in last.to_dict("records")}
-    return [by_name[name] for name in roles.moving + roles.states if name in by_name]
+    return [
+        by_name[name] for name in roles.outputs + roles.moving + roles.states if name in by_name
+    ]
 
 
 def _rows(result: FitTables, records: list[dict[Any, Any]]) -> list[list[str]]:
@@ -86,6 +89,8 @@ def _constants(result: FitTables) -> Table:
         name = row["variable"]
         if name in priors:
             prior = form.format(*_cells(_statistics(priors[name]), has_bands))
+        elif name in result.problem.outputs:
+            prior = "–"
         else:
             prior = _range_of_level(result, name)
         rows.append([name, form.format(*_cells(row, has_bands)), prior])

@@ -1,5 +1,6 @@
 """What the report needs of a fit."""
 
+from collections.abc import Mapping
 from typing import Any, Protocol
 
 import pandas as pd
@@ -7,12 +8,13 @@ import pandas as pd
 from pftvp.data.record import Record
 from pftvp.problem import Problem
 
+MAX_GROUP_FIGURES = 12
 
-class FitTables(Protocol):
-    """The plain part of a `Result`."""
+
+class Tables(Protocol):
+    """The plain part of any result."""
 
     problem: Problem
-    record: Record
     settings: dict[str, Any]
     warnings: list[str]
 
@@ -36,3 +38,26 @@ class FitTables(Protocol):
 
     @property
     def log_likelihood(self) -> float | None: ...
+
+
+class FitTables(Tables, Protocol):
+    """Of one record."""
+
+    record: Record
+
+    @property
+    def events(self) -> pd.DataFrame: ...
+
+
+class GroupTables(Tables, Protocol):
+    """Of a fit by groups. `source` and `notes` are those of the whole table."""
+
+    failures: dict[str, str]
+    source: str
+    notes: tuple[str, ...]
+
+    @property
+    def groups(self) -> Mapping[str, FitTables]: ...
+
+    @property
+    def overview(self) -> pd.DataFrame: ...

@@ -1,0 +1,59 @@
+"""A fit by groups in words and tables, with a row for each group."""
+
+from pftvp.report.fit.summary import Table, answers
+from pftvp.report.fit.tables import GroupTables
+
+_CAPTIONS = {
+    "latest": "{} at each group's last row",
+    "constants": "Constants, from all of a group's rows",
+    "forecast": "Forecast, at its end",
+}
+
+
+def groups_headline(result: GroupTables) -> str:
+    count, rows = len(result.groups), sum(len(own.record.times) for own in result.groups.values())
+    text = (
+        f"Method {result.settings['method']}, {count:,} group{'s' * (count > 1)} by "
+        f"{result.problem.data.by}, with {rows:,} row{'s' * (rows > 1)}."
+    )
+    if result.log_likelihood is not None:
+        text += f" Log-likelihood {result.log_likelihood:.2f}."
+    return text + (f" {len(result.failures):,} more failed." if result.failures else "")
+
+
+def group_answers(result: GroupTables) -> dict[str, Table]:
+    """The tables of `answers`, with a column for each variable."""
+    has_bands = result.settings["quantiles"]
+    form, what = ("{} ({} to {})", "median (95% band)") if has_bands else ("{} ± {}", "mean ± sd")
+    own = {name: answers(group) for name, group in result.groups.items()}
+    estimate = "Smoothed," if (result.estimates["estimate"] == "smoothed").any() else "Filtered,"
+    tables = {}
+    for kind, caption in _CAPTIONS.items():
+        parts = {name: found[kind] for name, found in own.items() if kind in found}
+        cells = {
+            name: {
+                r[0]: r[1] if kind == "constants" else form.format(*r[1:]) for r in part.rows[1:]
+            }
+            for name, part in parts.items()
+        }
+        variables = list(dict.fromkeys(variable for row in cells.values() for variable in row))
+        rows = [[name, *(row.get(v, "–") for v in variables)] for name, row in cells.items()]
+        if rows:
+            tables[kind] = Table(
+                f"{caption.format(estimate)}, as {what}", [["group", *variables], *rows],
+                next(iter(parts.values())).file,
+            )  # fmt: skip
+    return tables
+
+
+def overview_table(result: GroupTables) -> list[list[str]]:
+    rows = [["group", "rows", "from", "to", "log-likelihood", "failed checks", "warnings"]]
+    for name, own in result.groups.items():
+        times, total = own.record.times, own.log_likelihood
+        failed = own.checks["check"][~own.checks["ok"]]
+        rows.append([
+            name, f"{len(times):,}", *map(own.record.axis.label, times[[0, -1]]),
+            "–" if total is None else f"{total:.2f}", ", ".join(failed) or "none",
+            str(len(own.warnings)),
+        ])  # fmt: skip
+    return rows
