@@ -19,7 +19,7 @@ parameters:                         # the unknown functions of time
   beta:
     prior: {lognormal: [0.4, 0.4]}
     walk: log                       # keeps it positive
-    bounds: [0.02, 2]               # so R stays between 0.1 and 10, also where cases are few
+    bounds: [null, 2]               # so R stays below 10, also where cases are few
     # drift: 0.05                   # its change per square root of a day; learned if left out
 
 observations:                       # each key is a column of data.csv
