@@ -72,7 +72,7 @@ def for_group(problem: Problem, name: str) -> Problem:
     by = problem.data.by
     assert by
     where = (*(test for test in problem.data.where if test[0] != by), (by, (name,)))
-    section = {key: value for key, value in problem.document["data"].items() if key != "by"}
+    section = {key: value for key, value in problem.document.get("data", {}).items() if key != "by"}
     section["where"] = {**section.get("where", {}), by: name}
     return replace(
         problem,

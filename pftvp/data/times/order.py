@@ -26,7 +26,9 @@ def review_order(
     table = reading.table
     distinct, first_rows, group = np.unique(times, return_index=True, return_inverse=True)
     if (steps := np.diff(distinct)).size:
-        usual, longest = np.median(steps), steps.max()
+        # np.median would take a tenth of the time that a small table needs.
+        ranked = np.sort(steps)
+        usual, longest = (ranked[len(steps) // 2] + ranked[(len(steps) - 1) // 2]) / 2, ranked[-1]
         table.notes.append(f"The usual step in t is {usual:.6g}, and the longest {longest:.6g}.")
         # A mistyped year, or a wrong century, leaves a gap that dwarfs the rest of the record.
         if axis.origin and len(steps) > 3 and longest > 10 * (steps.sum() - longest):
@@ -38,7 +40,7 @@ def review_order(
             table.doubt(int(first_rows[steps.argmax() + 1]), reading.columns[0], cause)
     if repeats := len(times) - len(distinct):
         table.notes.append(f"Rows that repeat an earlier time: {repeats:,}.")
-    if is_unsorted := bool((np.diff(times) < 0).any()):
+    if is_unsorted := bool((times[1:] < times[:-1]).any()):
         table.notes.append("The rows were sorted by time.")
     read = [doubt_placeholders(table, s, values[s.key]) for s in series if s.key in measurements]
     if reading.disorder_explained or not (repeats or is_unsorted):

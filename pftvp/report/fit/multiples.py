@@ -62,7 +62,7 @@ def group_exhibits(result: GroupTables) -> Iterator[Exhibit]:
     for number, (k, n) in enumerate(shown, 1):
         (title, draw), caption = kinds[k][n]
         if result.settings["quantiles"]:
-            caption += " Lines are medians."
+            caption += " Lines are medians. A wide band may be cut off at the edge."
         if len(groups) > MAX_GROUPS:
             caption += f" {MAX_GROUPS} of {len(groups):,} groups are shown; the tables hold all."
         if number == len(shown) < len(places):
@@ -86,16 +86,23 @@ def _plot(result: GroupTables, blocks: Sequence[Block]) -> Figure:
     count = len(groups)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4 + (count > 24)
     rows = -(-count // columns)
-    height = (2.3 if columns < 3 else 1.8 if columns == 3 else 1.35) * rows
+    # In inches. A layout engine would take most of the time.
+    pitch, gap, margins = {1: 2.6, 2: 2.4, 3: 1.9}.get(columns, 1.5), 0.62, (0.75, 0.5)
+    height = pitch * rows * len(blocks) - gap + sum(margins)
     with theme():
-        figure = FitFigure(figsize=(9, 0.6 + (height + 0.3 * (len(blocks) > 1)) * len(blocks)))
-        grid = figure.add_gridspec(rows * len(blocks), columns)
+        figure = FitFigure(figsize=(9, height), layout="none")
+        grid = figure.add_gridspec(
+            rows * len(blocks), columns, left=0.075, right=0.985, top=1 - margins[0] / height,
+            bottom=margins[1] / height, hspace=gap / (pitch - gap), wspace=0.075 * columns,
+        )  # fmt: skip
         for b, (title, draw) in enumerate(blocks):
             panels = []
             for k, (name, own) in enumerate(groups):
                 axes = figure.add_subplot(grid[b * rows + k // columns, k % columns])
-                heading = plain(name, 64 // columns)
-                axes.set_title(f"{plain(title, 12)}: {heading}" if title else heading, size=9)
+                heading = plain(name, 76 // columns)
+                axes.set_title(
+                    f"{plain(title, 12)}: {heading}" if title else heading, size=9, pad=4
+                )
                 axes.margins(x=0.02)
                 axes.tick_params(labelsize=8, pad=0)
                 axes.ticklabel_format(useOffset=False)
@@ -120,7 +127,7 @@ def _label_time(axes: Axes, result: FitTables, columns: int, is_lowest: bool) ->
         axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
         axes.xaxis.get_offset_text().set_fontsize(7)
     elif is_lowest:
-        axes.set_xlabel(plain(result.problem.time.name), size=8)
+        axes.set_xlabel(plain(result.problem.time.name), size=8, labelpad=1)
 
 
 def _share_scale(panels: Sequence[Axes]) -> None:

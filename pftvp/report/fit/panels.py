@@ -64,7 +64,8 @@ def add_legend(figure: Figure) -> None:
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         columns = len(entries) if len(entries) <= 6 else -(-len(entries) // 2)
-        figure.legend(entries.values(), entries, loc="outside upper right", ncols=columns)
+        place = "outside upper right" if figure.get_constrained_layout() else "upper right"
+        figure.legend(entries.values(), entries, loc=place, ncols=columns)
 
 
 def mark_events(axes: Axes, result: FitTables) -> None:
@@ -103,10 +104,16 @@ def draw_course(
     )
     if is_small:
         # Inside, since the title needs the room above.
-        axes.text(
-            0.99, 0.98, ", ".join(notes).replace(" at the edge", ""), transform=axes.transAxes,
-            ha="right", va="top", color=GREY, size=7, in_layout=False,
-        )  # fmt: skip
+        if axes.get_yscale() != "linear":
+            axes.annotate(
+                "log scale",
+                (1, 0.98),
+                xycoords="axes fraction",
+                ha="right",
+                va="top",
+                color=GREY,
+                size=7,
+            )
         return
     note = ", ".join(["median" if use_median else "mean", *notes])
     axes.annotate(
