@@ -49,6 +49,13 @@ def about_input(
             f"{values[first + 1]:g} (such times: {len(np.unique(times[1:][differs])):,}). {rule} "
             "Empty the cell that does not hold, or choose the input's rows with `where`."
         )
+    is_late = measured.hold and times[-1] == record.times[-1] and values[-1] != values[-2:][0]
+    if is_late and _only_scales_totals(measured, problem):
+        yield (
+            f"{record.place(rows[-1], key)}: the input {name!r} holds after its row, but a total "
+            f"covers the time before its row, so each value acts a row late, and {values[-1]:g} "
+            f"not at all. If it belongs to its own row's total, write `factor: {name}` there."
+        )
     yield from _about_ends(measured, problem, schedule, record, rows)
 
 
@@ -90,6 +97,11 @@ def _flows(measured: MeasuredInput, problem: Problem) -> bool:
     """Whether the model reads it between rows."""
     totals = (o.mean for o in problem.observations if o.span)
     return measured.name in symbols_in(*(state.rate for state in problem.states), *totals)
+
+
+def _only_scales_totals(measured: MeasuredInput, problem: Problem) -> bool:
+    rates = (state.rate for state in problem.states)
+    return _flows(measured, problem) and measured.name not in symbols_in(*rates)
 
 
 def about_event(event: Event, record: Record) -> Iterator[str]:

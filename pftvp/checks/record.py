@@ -89,6 +89,14 @@ def _about_total(observation: Observation, record: Record, start: float) -> Iter
             f"the start, {label(start)}, so it covers no time and is left out. To use it, set "
             "`time.start` to when its span began."
         )
+    if (span := observation.fixed_span) and len(gaps := np.diff(times)) > 2:
+        misses = np.abs(gaps / span - 1)
+        if misses.max() < 0.15 and np.mean(misses > 0.01) > 1 / 3:
+            yield (
+                f"{record.source}, column {key!r}: the readings are {gaps.min():g} to "
+                f"{gaps.max():g} apart, but each is read as a total over {span:g}. If it covers "
+                "the time since the last one, as a calendar month does, write `over: previous`."
+            )
     if looks_cumulative(times, values, observation):
         yield (
             f"{record.source}, column {key!r}: it never falls from time {label(times[0])} to "

@@ -47,7 +47,18 @@ def dosed(doses, time):
 
 
 TWICE = {"time": [1, 1, 2, 2]}
+MONTHS = {"time": np.cumsum([31.0, 28, 31, 30, 31])}
+SHARES = {
+    "columns": {"share": [1, 1, 0.8, 0.4]},
+    "inputs": {"share": {"column": "share", "hold": True}},
+}
 DOUBTED = {
+    "28 to 31 apart.*`over: previous`": lambda: review(
+        TOTAL | {"over": 30}, [5, 3, 6, 2, 4], MONTHS
+    ),
+    "0.4 not at all.*`factor: share`": lambda: review(
+        TOTAL | {"total": "r*share"}, [5, 3, 6, 2], **SHARES
+    ),
     "several values at time 1, 3 and 4": lambda: review(TOTAL, [3, 4, 5, 2], TWICE),
     "never falls.*`cumulative: true`": lambda: review(TOTAL, RUNNING),
     "row 7.*6 of 12 readings are 0.1.*`below: LIMIT`": lambda: review(LEVEL, FLOORED),
