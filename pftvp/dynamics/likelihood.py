@@ -7,6 +7,7 @@ from pftvp.families.calling import ROUTINE, SCALE, SCALED, SHAPE, VALUE, add_log
 from pftvp.numerics.compiler.blocks import END, START, call, copy, load_row, store_row
 from pftvp.numerics.compiler.intrinsics import where
 from pftvp.numerics.compiler.jit import CHUNK, LANES, Threaded, chunk_of, kernel, loop
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Ints1, Ints2
 from pftvp.numerics.elementary import exp, log
 
 # Columns of `kinds`, which has a row for each observation. SD_ROW is 0 without a formula.
@@ -36,10 +37,10 @@ def _take_logarithms(means: np.ndarray) -> None:
         means[i] = log(means[i])
 
 
-@kernel
-def expect(
-    values: np.ndarray, inputs: int, direct: np.ndarray, used: np.ndarray, routine: np.ndarray,
-    leg: np.ndarray, kinds: np.ndarray, index: np.ndarray, work: np.ndarray, out: np.ndarray,
+@loop
+def find_expected(
+    values: Floats2, inputs: int, direct: Ints1, used: Ints1, routine: Floats1,
+    leg: Floats1, kinds: Floats2, index: Ints2, work: Floats1, out: Floats2,
 ) -> None:  # fmt: skip
     """out[k] = what each particle expects of observation k at the end of the leg.
 
@@ -53,6 +54,9 @@ def expect(
             copy(values[direct[index[k, 0]]], out[k])
         elif kinds[k, ON_LOG_SCALE]:
             _take_logarithms(out[k])
+
+
+expect = kernel(find_expected.py_func)
 
 
 @loop

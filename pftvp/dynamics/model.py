@@ -13,7 +13,8 @@ from pftvp.errors import SettingsError
 from pftvp.families.calling import address
 from pftvp.numerics.compiler import blocks
 from pftvp.numerics.compiler.jit import LANES
-from pftvp.numerics.solvers.advance import advance, workspace_size
+from pftvp.numerics.solvers.advance import advance
+from pftvp.numerics.solvers.stepping import address_of_step, workspace_size
 from pftvp.numerics.solvers.tableaus import SCHEMES
 from pftvp.problem import Problem
 from pftvp.problem.compiled import equations_of
@@ -69,9 +70,10 @@ class Model:
             rates = equations.rates if whole_step is None else whole_step
         if self.size and scheme.implicit:
             newton = equations.newton
+        step = address_of_step(scheme) if self.size and whole_step is None else 0.0
         return (
             self.size, self.inputs, rates, newton, equations.events,
-            scheme.as_array(unrolled=whole_step is not None), self._bounds, self.legs, self.work,
+            scheme.as_array(step), self._bounds, self.legs, self.work,
         )  # fmt: skip
 
     @cached_property

@@ -28,6 +28,7 @@ from pftvp.errors import ProblemError
 from pftvp.problem import Problem
 from pftvp.problem.definition import Parameter, Truth
 from pftvp.problem.graph import clipped, evaluator, substitute, symbol
+from pftvp.problem.indexing import family_of
 from pftvp.problem.schema import PREVIOUS, Level, RandomCourse, Range
 
 MAX_CORNERS = 200_000
@@ -275,6 +276,12 @@ class _Paths:
         scale = np.abs(flat) + np.abs(slopes(begin, flat)) * (end - begin)
         if not np.isfinite(scale).all():
             raise unsolvable(self.problem, begin)
+        # The far cells of a grid start near 1e-100, and need only be right beside the others.
+        by_lane, families = scale.reshape(-1, size), np.array([family_of(s.name) for s in states])
+        for family in set(families):
+            cells = np.flatnonzero(families == family)
+            floor = 1e-6 * by_lane[:, cells].max(axis=1, keepdims=True)
+            by_lane[:, cells] = np.maximum(by_lane[:, cells], floor)
         scale = np.where(scale > 0, scale, 1e-3 * scale[scale > 0].min(initial=1.0)) + 1e-200
         tolerances = {"rtol": _TOLERANCE, "atol": _TOLERANCE * scale}
         for stiff in (True,) if self._stiff else (False, True):

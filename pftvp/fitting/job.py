@@ -17,13 +17,13 @@ from pftvp.data.record import Record
 from pftvp.dynamics.scales import with_ranges
 from pftvp.dynamics.schedule import Schedule, make_schedule
 from pftvp.errors import FitError, PftvpWarning, SettingsError, TimeLimitError
+from pftvp.fitting.compiling import compiling
 from pftvp.fitting.request import Request
 from pftvp.fitting.result import Result
 from pftvp.fitting.saved_filter import SavedFilter
 from pftvp.fitting.solving import solve
 from pftvp.methods.base import Method, Task
 from pftvp.methods.registry import make_method
-from pftvp.numerics.compiler.clock import CompileClock
 from pftvp.numerics.compiler.threads import claim_threads
 from pftvp.problem import Problem
 from pftvp.problem.definition import OVERRIDES, SECTION_OF
@@ -84,11 +84,14 @@ def run_job(job: Job) -> Result:
     particles = (
         int(request.particles or method.default_particles) if method.default_particles else 0
     )
-    with claim_threads(int(request.threads)) as threads, CompileClock().running() as compiling:
+    with (
+        claim_threads(int(request.threads)) as threads,
+        compiling(method, stated, bool(request.smooth)) as clock,
+    ):
         began = time.perf_counter()
 
         def elapsed() -> float:
-            return time.perf_counter() - began - compiling.seconds
+            return time.perf_counter() - began - clock.seconds
 
         def monitor(done: int, total: int) -> None:
             if request.time_limit and elapsed() > request.time_limit:
@@ -100,7 +103,7 @@ def run_job(job: Job) -> Result:
             with_ranges(stated, schedule).anonymous(), schedule, particles, int(request.seed),
             bool(request.smooth), bool(request.quantiles), threads,
             monitor if request.time_limit or request.progress else None,
-            job.checkpoint,
+            job.checkpoint, request.particles is None,
         )  # fmt: skip
         try:
             task, track = solve(method, task)
@@ -113,7 +116,7 @@ def run_job(job: Job) -> Result:
         residuals = standardised_residuals(task.problem, schedule, track.predicted)
     track.checks += check_estimates(task, track)
     doubts = find_doubts(stated, method, task, track, residuals)
-    settings = _resolved(request, method, task)
+    settings = _resolved(request, method, task) | track.choices
     if hidden := stated.hidden:
         track.estimates = {kind: own.without(hidden) for kind, own in track.estimates.items()}
     return Result(

@@ -8,6 +8,7 @@ from numba import float64, int32, prange, uint64
 
 from pftvp.numerics.compiler.intrinsics import larger, stack_array
 from pftvp.numerics.compiler.jit import CHUNK, Threaded, chunk_of, count_chunks, loop
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Ints1
 from pftvp.numerics.levels import LEVELS
 
 _BINS = 1024
@@ -181,8 +182,8 @@ def _histograms_of_rows(
 
 @Threaded
 def _summarise(
-    rows: np.ndarray, partial: np.ndarray, histograms: np.ndarray,
-    values: np.ndarray, weights: np.ndarray, out: np.ndarray,
+    rows: Ints1, partial: Floats3, histograms: Floats3,
+    values: Floats2, weights: Floats1, out: Floats2,
 ) -> None:  # fmt: skip
     for chunk in prange(partial.shape[1]):
         _moments_of_rows(values, rows, weights, np.int64(chunk), partial)

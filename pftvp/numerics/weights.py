@@ -9,6 +9,7 @@ from numba import prange
 from pftvp.numerics.compiler.blocks import aligned
 from pftvp.numerics.compiler.intrinsics import larger, where
 from pftvp.numerics.compiler.jit import CHUNK, Threaded, chunk_of, count_chunks, long_loop, loop
+from pftvp.numerics.compiler.kinds import Floats1
 from pftvp.numerics.elementary import exp
 
 
@@ -53,7 +54,7 @@ def _level_chunk(log: np.ndarray, linear: np.ndarray) -> None:
 
 
 @Threaded
-def _level(log: np.ndarray, linear: np.ndarray, cumulative: np.ndarray) -> None:
+def _level(log: Floats1, linear: Floats1, cumulative: Floats1) -> None:
     for chunk in prange(len(cumulative) - 1):
         _level_chunk(log[chunk_of(chunk)], linear[chunk_of(chunk)])
     for k in range(len(cumulative)):
@@ -86,8 +87,8 @@ def _exponentiate(log: np.ndarray, peak: float, linear: np.ndarray) -> tuple[flo
 
 @Threaded
 def _weigh(
-    linear: np.ndarray, cumulative: np.ndarray, spare: np.ndarray,
-    log: np.ndarray, other: np.ndarray, sign: float,
+    linear: Floats1, cumulative: Floats1, spare: Floats1,
+    log: Floats1, other: Floats1, sign: float,
 ) -> tuple[float, float]:  # fmt: skip
     """The log of the mean weight, and the effective sample size (0 if every weight is zero)."""
     for chunk in prange(len(spare)):

@@ -13,7 +13,6 @@ from typing import Any
 import jinja2
 import matplotlib as mpl
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
@@ -38,8 +37,17 @@ _LONGEST_LABEL = 70
 def theme() -> Iterator[None]:
     """Figures made inside take our style; matplotlib's settings are restored afterwards."""
     installed = {font.name for font in fontManager.ttflist}
-    style: Any = sns.axes_style("whitegrid") | sns.plotting_context("notebook", font_scale=0.85)
-    style |= {
+    style: Any = {
+        **dict.fromkeys(("axes.labelcolor", "text.color", "xtick.color", "ytick.color"), "0.15"),
+        **dict.fromkeys(("axes.labelsize", "axes.titlesize", "font.size"), 10.2),
+        **dict.fromkeys(("legend.fontsize", "xtick.labelsize", "ytick.labelsize"), 9.35),
+        **dict.fromkeys(("xtick.bottom", "xtick.top", "ytick.left", "ytick.right"), False),
+        **dict.fromkeys(("xtick.major.size", "ytick.major.size"), 6),
+        **dict.fromkeys(("axes.facecolor", "figure.facecolor", "patch.edgecolor"), "white"),
+        "axes.axisbelow": True,
+        "axes.edgecolor": "0.8",
+        "axes.grid": True,
+        "axes.linewidth": 1.25,
         "axes.prop_cycle": cycler(color=PALETTE),
         "axes.spines.right": False,
         "axes.spines.top": False,
@@ -49,8 +57,11 @@ def theme() -> Iterator[None]:
         "figure.constrained_layout.use": True,
         "font.family": ["DejaVu Sans", *(font for font in _FALLBACK_FONTS if font in installed)],
         "grid.color": "#e8e8e8",
+        "grid.linewidth": 1,
         "image.cmap": "viridis",
         "legend.frameon": False,
+        "lines.solid_capstyle": "round",
+        "patch.force_edgecolor": True,
         "text.parse_math": True,
         "text.usetex": False,
     }

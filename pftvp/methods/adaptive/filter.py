@@ -27,8 +27,9 @@ _FIRST_REFINEMENT = 4
 class BankFilter(Filter):
     diagnostics = ("ess", "log_likelihood", "failed", "jump_probability")
 
-    def __init__(self, task: Task, members: Members) -> None:
-        wanted = min(task.particles, MAX_MEMBERS) if members.dimensions else 1
+    def __init__(self, task: Task, members: Members, size: int, drawn: int) -> None:
+        """About `size` members. Room is kept for draws of `drawn` variables."""
+        wanted = min(size, MAX_MEMBERS) if members.dimensions else 1
         self.size = math.ceil(wanted / (2 * WIDTH)) * 2 * WIDTH
         self.members, self._levels = members, LearnedLevels(members, self.size, task.quantiles)
         names = tuple(variable.name for variable in task.problem.variables)
@@ -40,7 +41,7 @@ class BankFilter(Filter):
         if task.smooth or len(task.schedule.times) > task.schedule.data_rows:
             from pftvp.methods.adaptive.posterior.run import Posterior
 
-            self._posterior = Posterior(task, members, self._levels)
+            self._posterior = Posterior(task, members, self._levels, drawn)
         shift = np.random.default_rng([task.seed, 0]).random(members.dimensions)
         self.points = (spread_points(members.dimensions, self.size).T + shift) % 1
         self.weights = Weights(self.size)

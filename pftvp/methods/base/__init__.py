@@ -91,6 +91,8 @@ class Task:
     monitor: Callable[[int, int], None] | None = None
     # What `Track.checkpoint` held after the same first legs.
     checkpoint: Mapping[str, np.ndarray] | None = None
+    # Whether `particles` is only the method's default, from which it may depart.
+    is_size_open: bool = False
 
 
 @dataclass
@@ -112,6 +114,8 @@ class Track:
     may_rest_at_floor: bool = False
     draws: Draws | None = None
     checks: list[Check] = field(default_factory=list)
+    # What the method chose for itself. It joins the result's settings.
+    choices: dict[str, int] = field(default_factory=dict)
 
 
 class Method(ABC):
@@ -133,6 +137,10 @@ class Method(ABC):
                         + _how_to_know(problem, kind, name)
                     )
         return problem
+
+    def kernels(self, problem: Problem, smooth: bool) -> list[str]:
+        """Those that other cores may compile meanwhile, as MODULE:NAME in the order of use."""
+        return []
 
     def check_size(self, task: Task) -> None:  # noqa: B027
         """Raise now if a task that is to be smoothed later would not fit in memory."""

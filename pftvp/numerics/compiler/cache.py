@@ -1,6 +1,7 @@
 """Where compiled kernels are kept."""
 
 import atexit
+import fcntl
 import hashlib
 import os
 import shutil
@@ -8,7 +9,9 @@ import stat
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -18,6 +21,8 @@ import numba
 from numba.core.caching import FunctionCache
 
 _SWAPPING = threading.Lock()
+# Seconds. A process that holds a kernel for longer has probably been suspended.
+_LONGEST_WAIT = 30.0
 
 
 class _QuickCache(FunctionCache):
@@ -36,6 +41,30 @@ def disk_cache(function: Callable[..., Any], needs_runtime: bool) -> Any:
             return (FunctionCache if needs_runtime else _QuickCache)(function)
         finally:
             numba.config.CACHE_DIR = theirs
+
+
+def index_file(function_cache: Any) -> Path:
+    return Path(function_cache._cache_file._index_path)
+
+
+@contextmanager
+def claim(lock: Path, waits: bool) -> Iterator[bool]:
+    """Whether this process has the file to itself. Going on without it only wastes time."""
+    deadline, is_mine = time.monotonic() + waits * _LONGEST_WAIT, False
+    with ExitStack() as stack:
+        with suppress(OSError):  # as where the file system has no locks
+            file = stack.enter_context(lock.open("a"))
+            while not (is_mine := _try_to_lock(file)) and time.monotonic() < deadline:
+                time.sleep(0.02)
+        yield is_mine
+
+
+def _try_to_lock(file: Any) -> bool:
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return False
+    return True
 
 
 @cache

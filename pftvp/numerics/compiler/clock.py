@@ -3,7 +3,7 @@
 import logging
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -15,7 +15,8 @@ class CompileClock:
 
     announced = False
 
-    def __init__(self) -> None:
+    def __init__(self, estimate: Callable[[], float]) -> None:
+        self._estimate = estimate
         self.seconds, self._began, self._depth = 0.0, 0.0, 0
 
     @contextmanager
@@ -32,7 +33,11 @@ class CompileClock:
         self._depth += 1
         if kind == "numba:run_pass" and not CompileClock.announced:
             CompileClock.announced = True
-            logging.getLogger("pftvp").info("Compiling. This takes some seconds, and only once.")
+            seconds = self._estimate()
+            about = round(seconds / 5) * 5 if seconds > 7.5 else max(round(seconds), 1)
+            logging.getLogger("pftvp").info(
+                "Compiling. This takes about %d s, and only once.", about
+            )
 
     def stop(self) -> None:
         self._depth -= 1

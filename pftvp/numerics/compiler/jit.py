@@ -2,13 +2,16 @@
 
 import types as python_types
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numba
 from numba.core.ccallback import CFunc
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
-from pftvp.numerics.compiler.cache import disk_cache
-from pftvp.numerics.compiler.pipeline import INTERLEAVED, Compiler
+from pftvp.numerics.compiler.cache import claim, disk_cache, index_file
+from pftvp.numerics.compiler.pipeline import INTERLEAVED, TWINNED, Compiler
 
 # Particles go through the model LANES at a time, and threads share them out in whole chunks.
 # Sums are taken chunk by chunk, so that no result depends on the number of threads.
@@ -44,11 +47,28 @@ def long_loop(function: Callable[..., Any]) -> Any:
     return loop(function)
 
 
+class Kernel(CPUDispatcher):
+    """Of several processes that need it at once, one compiles it and the others then load it."""
+
+    compile_alone = CPUDispatcher.compile
+
+    def compile(self, signature: Any) -> Any:
+        with global_compiler_lock, nullcontext() if self.is_stored else self.claimed(waits=True):
+            return self.compile_alone(signature)
+
+    @property
+    def is_stored(self) -> bool:
+        return index_file(self._cache).exists()
+
+    def claimed(self, waits: bool) -> AbstractContextManager[bool]:
+        return claim(index_file(self._cache).with_suffix(".lock"), waits)
+
+
 def kernel(function: Callable[..., Any], parallel: bool = False) -> Any:
     """A compiled function for Python to call, kept on disk."""
     options = {"error_model": "numpy", "parallel": True} if parallel else _COMMON
     compiled = numba.jit(function, nopython=True, nogil=True, no_cfunc_wrapper=True, **options)
-    compiled._cache = disk_cache(function, needs_runtime=parallel)
+    compiled.__class__, compiled._cache = Kernel, disk_cache(function, needs_runtime=parallel)
     return compiled
 
 
@@ -73,6 +93,7 @@ class Threaded:
     """A kernel whose `prange` loops may be shared among threads."""
 
     def __init__(self, function: Any) -> None:
+        TWINNED.add(function)
         self._function, self._serial, self._parallel = function, kernel(function), None
 
     def on(self, threads: int) -> Any:

@@ -122,6 +122,18 @@ def at_least(context: Any, a: Any, least: Any) -> Any:
     return _on_packs(build, a, least)
 
 
+@intrinsic
+def is_anywhere(context: Any, a: Any) -> Any:
+    """Whether any lane is not zero."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = builder.fcmp_unordered("!=", args[0], _VECTOR(None))
+        mask = builder.bitcast(lanes, ir.IntType(WIDTH))
+        return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+    return types.boolean(a), generate
+
+
 def _define(instruction: str, *operators: Any) -> None:
     def build(builder: Any, a: Any, b: Any) -> Any:
         return getattr(builder, instruction)(a, b, flags=("contract",))

@@ -6,15 +6,12 @@ import numpy as np
 from numba import prange
 
 from pftvp.numerics.compiler.blocks import STEP, STEPS, call, load_row, store_row
+from pftvp.numerics.compiler.intrinsics import call_at
 from pftvp.numerics.compiler.jit import LANES, Threaded, loop
+from pftvp.numerics.compiler.kinds import Floats1, Floats2
 from pftvp.numerics.elementary import maximum, minimum
-from pftvp.numerics.solvers.multistep import take_step
-from pftvp.numerics.solvers.system import System
-from pftvp.numerics.solvers.tableaus import FIRST_WEIGHT, IS_UNROLLED
-
-
-def workspace_size(equations: int, inputs: int, depth: int) -> int:
-    return (inputs + (4 + depth) * equations + 1) * LANES
+from pftvp.numerics.solvers.stepping import history_start
+from pftvp.numerics.solvers.tableaus import ADDRESS, FIRST_WEIGHT
 
 
 @loop
@@ -42,18 +39,15 @@ def _count_failures(x: np.ndarray, log_weights: np.ndarray) -> int:
 
 
 @loop
-def _advance_blocks(
+def advance_blocks(
     values: np.ndarray, log_weights: np.ndarray, blocks: range, equations: int, inputs: int,
     rates: np.ndarray, newton: np.ndarray, events: np.ndarray, scheme: np.ndarray,
     bounds: np.ndarray, leg: np.ndarray, work: np.ndarray,
 ) -> int:  # fmt: skip
-    size, past_rows = equations * LANES, (len(scheme) - FIRST_WEIGHT) * equations
-    side = work[inputs * LANES :]
-    spare = side[size + LANES :]
-    history = spare[2 * size :]
-    system = System(
-        rates, newton, leg, work, work[:size], side[:size], side[size:], spare, spare[size:]
-    )
+    """As `advance`, for some blocks and one leg's row."""
+    depth = len(scheme) - FIRST_WEIGHT
+    x, history = work[: equations * LANES], work[history_start(equations, inputs) :]
+    past_rows = depth * equations
     failures = 0
     for block in blocks:
         first = block * LANES
@@ -61,16 +55,17 @@ def _advance_blocks(
             load_row(values, row, first, work, row)
         for row in range(past_rows):
             load_row(values, inputs + row, first, history, row)
-        if events[0] and not leg[STEPS]:
-            call(events, 0.0, 0.0, leg, work)
-            _clip(system.x, bounds)
-        for step in range(int(leg[STEPS])):
-            if scheme[IS_UNROLLED]:
-                call(rates, step * leg[STEP], leg[STEP], leg, work)
+        steps = int(leg[STEPS])
+        for step in range(steps or int(events[0] > 0)):
+            if not steps:
+                call(events, 0.0, 0.0, leg, work)
+            elif scheme[ADDRESS]:
+                sizes = step, equations, inputs, depth
+                call_at(scheme[ADDRESS], (*sizes, rates, newton, leg, scheme, work))
             else:
-                take_step(system, step, scheme, history)
-            _clip(system.x, bounds)
-        failures += _count_failures(system.x, log_weights[first : first + LANES])
+                call(rates, step * leg[STEP], leg[STEP], leg, work)
+            _clip(x, bounds)
+        failures += _count_failures(x, log_weights[first : first + LANES])
         for row in range(equations):
             store_row(work, row, values, row, first)
         for row in range(past_rows):
@@ -80,9 +75,9 @@ def _advance_blocks(
 
 @Threaded
 def advance(
-    equations: int, inputs: int, rates: np.ndarray, newton: np.ndarray, events: np.ndarray,
-    scheme: np.ndarray, bounds: np.ndarray, legs: np.ndarray, work: np.ndarray,
-    values: np.ndarray, log_weights: np.ndarray, leg: int,
+    equations: int, inputs: int, rates: Floats1, newton: Floats1, events: Floats1,
+    scheme: Floats1, bounds: Floats2, legs: Floats2, work: Floats2,
+    values: Floats2, log_weights: Floats1, leg: int,
 ) -> int:  # fmt: skip
     """Solve in place, and return the number of particles that failed.
 
@@ -94,7 +89,7 @@ def advance(
     for worker in prange(len(work)):
         k = np.int64(worker)
         share = range(blocks * k // len(work), blocks * (k + 1) // len(work))
-        failures += _advance_blocks(
+        failures += advance_blocks(
             values, log_weights, share, equations, inputs, rates, newton, events, scheme, bounds,
             legs[leg], work[k],
         )  # fmt: skip

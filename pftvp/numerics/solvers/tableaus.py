@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-# Entries of a scheme's array; the weights of the history follow. With IS_UNROLLED, the routine for
-# the rates takes the whole step.
-IS_UNROLLED, IS_MULTISTEP, KEEPS_SLOPES, IMPLICIT, EXPLICIT, FIRST_WEIGHT = range(6)
+# Entries of a scheme's array; the weights of the history follow. ADDRESS is that of its compiled
+# step, or 0 if the routine for the rates takes the whole step.
+ADDRESS, IS_MULTISTEP, KEEPS_SLOPES, IMPLICIT, EXPLICIT, FIRST_WEIGHT = range(6)
 
 
 @dataclass(frozen=True)
@@ -28,8 +28,8 @@ class Scheme:
     def needs_rates(self) -> bool:
         return self.explicit != 0 or self.implicit == 0
 
-    def as_array(self, unrolled: bool) -> np.ndarray:
-        head = unrolled, self.multistep, self.explicit != 0, self.implicit, self.explicit
+    def as_array(self, address: float) -> np.ndarray:
+        head = address, self.multistep, self.explicit != 0, self.implicit, self.explicit
         return np.array([*head, *self.history], dtype=float)
 
 

@@ -86,11 +86,11 @@ def _plot(result: GroupTables, blocks: Sequence[Block]) -> Figure:
     count = len(groups)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count <= 9 else 4 + (count > 24)
     rows = -(-count // columns)
-    # In inches. A layout engine would take most of the time.
+    # In inches.
     pitch, gap, margins = {1: 2.6, 2: 2.4, 3: 1.9}.get(columns, 1.5), 0.62, (0.75, 0.5)
     height = pitch * rows * len(blocks) - gap + sum(margins)
     with theme():
-        figure = FitFigure(figsize=(9, height), layout="none")
+        figure = FitFigure(height)
         grid = figure.add_gridspec(
             rows * len(blocks), columns, left=0.075, right=0.985, top=1 - margins[0] / height,
             bottom=margins[1] / height, hspace=gap / (pitch - gap), wspace=0.075 * columns,
@@ -101,7 +101,7 @@ def _plot(result: GroupTables, blocks: Sequence[Block]) -> Figure:
                 axes = figure.add_subplot(grid[b * rows + k // columns, k % columns])
                 heading = plain(name, 76 // columns)
                 axes.set_title(
-                    f"{plain(title, 12)}: {heading}" if title else heading, size=9, pad=4
+                    f"{plain(title, 12)}: {heading}" if title else heading, size=9, pad=4, y=1
                 )
                 axes.margins(x=0.02)
                 axes.tick_params(labelsize=8, pad=0)

@@ -20,7 +20,15 @@ BLUE, _ORANGE, _GREEN = PALETTE[:3]
 
 
 class FitFigure(Figure):
-    """A figure that a notebook shows although pyplot does not know of it."""
+    """A figure that a notebook shows although pyplot does not know of it.
+
+    Its margins are fixed, since a layout engine would double the time to draw it.
+    """
+
+    def __init__(self, height: float) -> None:
+        super().__init__(figsize=(9, height))
+        self.set_layout_engine("none")
+        self._layout_engine = None  # or `savefig` would still draw it twice
 
     def _repr_png_(self) -> bytes:
         return figure_bytes(self)
@@ -36,15 +44,23 @@ def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def make_panels(
-    result: FitTables, titles: Sequence[str], columns: int | None = None, height: float = 2.2
-) -> tuple[Figure, list[Axes]]:
+    result: FitTables, titles: Sequence[str], columns: int | None = None, height: float = 2.2,
+    ratios: Sequence[int] | None = None,
+) -> tuple[Figure, list[Axes]]:  # fmt: skip
     columns = columns or (1 if len(titles) <= 4 else 2)
     rows = -(-len(titles) // columns)
-    figure = FitFigure(figsize=(9, max(3.8 * height / 2.2, 0.8 + height * rows)))
+    # In inches.
+    whole, above, below, gap = max(3.8 * height / 2.2, 0.8 + height * rows), 0.62, 0.55, 0.45
+    whole, each = (5.6, 2.0) if ratios else (whole, (whole - above - below + gap) / rows - gap)
+    figure = FitFigure(whole)
+    grid = figure.add_gridspec(
+        rows, columns, left=0.09, right=0.98, top=1 - above / whole, bottom=below / whole,
+        hspace=gap / each, wspace=0.24, height_ratios=ratios,
+    )  # fmt: skip
     panels: list[Axes] = []
     for index, title in enumerate(titles):
-        axes = figure.add_subplot(rows, columns, index + 1, sharex=panels[0] if panels else None)
-        axes.set_title(plain(title))
+        axes = figure.add_subplot(grid[index], sharex=panels[0] if panels else None)
+        axes.set_title(plain(title), y=1)
         axes.margins(x=0.01)
         axes.ticklabel_format(useOffset=False)
         axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
@@ -64,8 +80,7 @@ def add_legend(figure: Figure) -> None:
         entries |= dict(zip(labels, handles, strict=True))
     if entries:
         columns = len(entries) if len(entries) <= 6 else -(-len(entries) // 2)
-        place = "outside upper right" if figure.get_constrained_layout() else "upper right"
-        figure.legend(entries.values(), entries, loc=place, ncols=columns)
+        figure.legend(entries.values(), entries, loc="upper right", ncols=columns)
 
 
 def mark_events(axes: Axes, result: FitTables) -> None:

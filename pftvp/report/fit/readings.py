@@ -53,10 +53,8 @@ def plot_readings(result: FitTables, names: Sequence[str]) -> Figure:
         title for name in names for title in (title_of(observations[name]), f"residual of {name}")
     ]
     with theme():
-        figure, panels = make_panels(result, titles, columns=1 if len(names) == 1 else 2)
-        if len(names) == 1:
-            figure.set_figheight(5.6)
-            panels[0].get_gridspec().set_height_ratios([5, 2])  # type: ignore[union-attr]
+        columns, ratios = (1, [5, 2]) if len(names) == 1 else (2, None)
+        figure, panels = make_panels(result, titles, columns, ratios=ratios)
         for name, upper, lower in zip(names, panels[::2], panels[1::2], strict=True):
             draw_fit(upper, result, observations[name])
             lower.axhspan(-1.96, 1.96, color=GREY, alpha=0.13, linewidth=0)

@@ -26,6 +26,10 @@ def headline(result: FitTables) -> str:
     text = (
         f"Method {result.settings['method']}, {rows} from {label(times[0])} to {label(times[-1])}."
     )
+    if result.settings["method"] == "adaptive":
+        text += f" Members: {result.settings['particles']}."
+    if modes := result.settings.get("modes"):
+        text += f" The model's linear part is carried as {modes} modes."
     if result.log_likelihood is not None:
         text += f" Log-likelihood {result.log_likelihood:.2f}."
     return text

@@ -7,6 +7,7 @@ from numba import float64
 
 from pftvp.numerics.compiler.intrinsics import polynomial, stack_array
 from pftvp.numerics.compiler.jit import inline, kernel, loop
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Floats5, Ints1, Ints2
 from pftvp.numerics.compiler.packs import WIDTH
 from pftvp.numerics.elementary import exp
 from pftvp.numerics.levels import LEVELS, NORMAL_SCORES
@@ -118,8 +119,8 @@ def _choose(
 
 @kernel
 def describe_bank(
-    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, weights: np.ndarray, rows: np.ndarray,
-    forms: np.ndarray, quantiles: bool, places: np.ndarray, masses: np.ndarray, out: np.ndarray,
+    means: Floats4, covs: Floats5, shares: Floats3, weights: Floats1, rows: Ints1,
+    forms: Floats2, quantiles: bool, places: Ints2, masses: Floats1, out: Floats2,
 ) -> None:  # fmt: skip
     weight, mean = stack_array(_MOST_POOLS, float64), stack_array(_MOST_POOLS, float64)
     variance, ends = stack_array(_MOST_POOLS, float64), stack_array(_MOST_POOLS, np.int64)

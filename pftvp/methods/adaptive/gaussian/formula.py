@@ -17,6 +17,7 @@ from pftvp.methods.adaptive.gaussian.update import (
     weigh_reading,
 )
 from pftvp.numerics.compiler.jit import kernel, loop
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Floats5, Ints1
 from pftvp.numerics.compiler.packs import WIDTH, packed
 from pftvp.numerics.elementary import exp, log
 
@@ -64,10 +65,10 @@ def _integrate(reading: np.ndarray, sensor: np.ndarray, room: np.ndarray, out: n
 
 @kernel
 def assimilate(
-    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, log_weights: np.ndarray,
-    sds: np.ndarray, rows: np.ndarray, centres: np.ndarray, levels: np.ndarray, slopes: np.ndarray,
-    scatters: np.ndarray, sensors: np.ndarray, k: int, reading: np.ndarray,
-    gains: np.ndarray, outcomes: np.ndarray, space: np.ndarray, sd_row: int,
+    means: Floats4, covs: Floats5, shares: Floats3, log_weights: Floats1,
+    sds: Floats4, rows: Ints1, centres: Floats3, levels: Floats3, slopes: Floats4,
+    scatters: Floats4, sensors: Floats2, k: int, reading: Floats1,
+    gains: Floats4, outcomes: Floats4, space: Floats3, sd_row: int,
 ) -> None:  # fmt: skip
     """As `update.assimilate`. The log sd is the output `sd_row`, and `space` has ROOM rows."""
     mean, cov, gain, room = packed(means), packed(covs), packed(gains), packed(space)

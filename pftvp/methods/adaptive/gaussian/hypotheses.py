@@ -3,13 +3,14 @@
 import numpy as np
 
 from pftvp.numerics.compiler.jit import inline, kernel, loop
+from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4, Floats5, Ints1
 from pftvp.numerics.compiler.packs import fill, packed
 
 
 @kernel
 def collapse(
-    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, rows: np.ndarray,
-    centres: np.ndarray, spreads: np.ndarray,
+    means: Floats4, covs: Floats5, shares: Floats3, rows: Ints1,
+    centres: Floats3, spreads: Floats4,
 ) -> None:  # fmt: skip
     """Each member's overall mean and covariance of `rows`."""
     mean, cov, share = packed(means), packed(covs), packed(shares)
@@ -62,8 +63,8 @@ def _copy(mean: np.ndarray, cov: np.ndarray, new_mean: np.ndarray, new_cov: np.n
 
 @kernel
 def branch(
-    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, centres: np.ndarray,
-    spreads: np.ndarray, chances: np.ndarray, leg: int, space: np.ndarray,
+    means: Floats4, covs: Floats5, shares: Floats3, centres: Floats3,
+    spreads: Floats4, chances: Floats3, leg: int, space: Floats2,
 ) -> None:  # fmt: skip
     """Age the hypotheses, and start that of a jump in this leg.
 
@@ -90,9 +91,7 @@ def branch(
 
 
 @kernel
-def trace_jumps(
-    shares: np.ndarray, tilted: np.ndarray, uniforms: np.ndarray, jumped: np.ndarray
-) -> None:
+def trace_jumps(shares: Floats3, tilted: Floats3, uniforms: Floats2, jumped: Floats2) -> None:
     """Draw each member's jumps by undoing the merges, from the last leg back.
 
     shares[leg, member] are the hypotheses' shares as that leg begins; one more row ends the record.

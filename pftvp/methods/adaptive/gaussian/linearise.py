@@ -6,9 +6,8 @@ derivatives, so it also serves models with kinks and switches.
 
 import math
 
-import numpy as np
-
 from pftvp.numerics.compiler.jit import kernel
+from pftvp.numerics.compiler.kinds import Floats1, Floats3, Floats4, Ints1
 from pftvp.numerics.compiler.packs import at_least, fill, if_less, packed, root
 
 _REACH = math.sqrt(3)
@@ -16,8 +15,8 @@ _REACH = math.sqrt(3)
 
 @kernel
 def place_points(
-    centres: np.ndarray, spreads: np.ndarray, rows: np.ndarray, floors: np.ndarray,
-    factors: np.ndarray, points: np.ndarray,
+    centres: Floats3, spreads: Floats4, rows: Ints1, floors: Floats1,
+    factors: Floats4, points: Floats4,
 ) -> None:  # fmt: skip
     """points[row, block]: the centre, then a pair for each column of the Cholesky factor."""
     centre, spread, factor, point = (
@@ -51,8 +50,8 @@ def place_points(
 
 @kernel
 def fit_line(
-    images: np.ndarray, outputs: int, factors: np.ndarray, levels: np.ndarray,
-    slopes: np.ndarray, scatters: np.ndarray,
+    images: Floats4, outputs: int, factors: Floats4, levels: Floats3,
+    slopes: Floats4, scatters: Floats4,
 ) -> None:  # fmt: skip
     """Output i is levels[i] + slopes[i]·(z - centre), give or take `scatters`. Uses up `images`."""
     image, factor, level = packed(images), packed(factors), packed(levels)

@@ -8,6 +8,7 @@ from numba import float64
 from pftvp.families.calling import score
 from pftvp.numerics.compiler.intrinsics import stack_array
 from pftvp.numerics.compiler.jit import kernel, loop
+from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4
 from pftvp.numerics.compiler.packs import WIDTH
 from pftvp.numerics.elementary import HALF_LOG_TAU, exp, log
 
@@ -18,7 +19,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 
 @kernel
-def to_natural(points: np.ndarray, logs: np.ndarray) -> None:
+def to_natural(points: Floats2, logs: Floats2) -> None:
     """`points` has the shape (row, lane), and each line of `logs` is a row and its unit."""
     for k in range(len(logs)):
         row, unit = points[int(logs[k, 0])], logs[k, 1]
@@ -27,7 +28,7 @@ def to_natural(points: np.ndarray, logs: np.ndarray) -> None:
 
 
 @kernel
-def to_carried(images: np.ndarray, logs: np.ndarray) -> None:
+def to_carried(images: Floats4, logs: Floats2) -> None:
     """`images` has the shape (row, block, point, WIDTH), with the centre as the first point."""
     for k in range(len(logs)):
         row, scale = images[int(logs[k, 0])], 1 / logs[k, 1]
@@ -43,9 +44,7 @@ def to_carried(images: np.ndarray, logs: np.ndarray) -> None:
 
 
 @kernel
-def carry_noise(
-    noises: np.ndarray, levels: np.ndarray, logs: np.ndarray, kick: float, out: np.ndarray
-) -> None:
+def carry_noise(noises: Floats3, levels: Floats3, logs: Floats2, kick: float, out: Floats3) -> None:
     """What additive noise comes to on the log scale. The shapes are (block, row, WIDTH)."""
     for k in range(len(logs)):
         row, unit = int(logs[k, 0]), logs[k, 1]

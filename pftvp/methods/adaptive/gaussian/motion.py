@@ -12,6 +12,7 @@ import numpy as np
 from numba import uint64
 
 from pftvp.numerics.compiler.jit import inline, kernel, loop
+from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4, Floats5, Ints1, Ints2
 from pftvp.numerics.compiler.packs import WIDTH, fill, packed
 from pftvp.numerics.elementary import exp
 
@@ -33,8 +34,8 @@ def _turn(traits: np.ndarray, error: np.ndarray, length: float, out: np.ndarray)
 
 @kernel
 def complete_line(
-    centres: np.ndarray, equations: int, free: np.ndarray, all_traits: np.ndarray, length: float,
-    turns: np.ndarray, levels: np.ndarray, slopes: np.ndarray,
+    centres: Floats3, equations: int, free: Ints1, all_traits: Floats4, length: float,
+    turns: Floats2, levels: Floats3, slopes: Floats4,
 ) -> None:  # fmt: skip
     """Add the rows below the ODE's to the line. `free` holds the free parameters' rows."""
     centre, level, slope = packed(centres), packed(levels), packed(slopes)
@@ -127,10 +128,10 @@ def _add_change(
 
 @kernel
 def predict(
-    means: np.ndarray, covs: np.ndarray, centres: np.ndarray, levels: np.ndarray,
-    slopes: np.ndarray, scatters: np.ndarray, spans: np.ndarray, equations: int, free: np.ndarray,
-    all_traits: np.ndarray, noises: np.ndarray, length: float, kick: float, spread: float,
-    space: np.ndarray,
+    means: Floats4, covs: Floats5, centres: Floats3, levels: Floats3,
+    slopes: Floats4, scatters: Floats4, spans: Ints2, equations: int, free: Ints1,
+    all_traits: Floats4, noises: Floats3, length: float, kick: float, spread: float,
+    space: Floats3,
 ) -> None:  # fmt: skip
     """Row i of the line reads columns spans[i]. Of several hypotheses, the last jumps."""
     mean, cov, slope, work = packed(means), packed(covs), packed(slopes), packed(space)

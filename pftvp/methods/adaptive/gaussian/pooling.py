@@ -7,6 +7,7 @@ import numpy as np
 from pftvp.methods.adaptive.gaussian.update import VALUE, forecast_reading
 from pftvp.numerics.compiler.intrinsics import where
 from pftvp.numerics.compiler.jit import kernel, loop
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Floats5, Ints1
 from pftvp.numerics.compiler.packs import WIDTH, in_packs, packed
 from pftvp.numerics.elementary import exp, log
 
@@ -39,9 +40,9 @@ def _moments(mass: np.ndarray, mean: np.ndarray, variance: np.ndarray, out: np.n
 
 @kernel
 def pool_forecasts(
-    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, sds: np.ndarray, weights: np.ndarray,
-    rows: np.ndarray, centres: np.ndarray, levels: np.ndarray, slopes: np.ndarray,
-    scatters: np.ndarray, gains: np.ndarray, space: np.ndarray, room: np.ndarray, out: np.ndarray,
+    means: Floats4, covs: Floats5, shares: Floats3, sds: Floats4, weights: Floats1,
+    rows: Ints1, centres: Floats3, levels: Floats3, slopes: Floats4,
+    scatters: Floats4, gains: Floats4, space: Floats3, room: Floats4, out: Floats2,
 ) -> None:  # fmt: skip
     """out[k]: the mean and variance for observation k, and its sd. `room` is three `shares`."""
     parts, forecast, share = packed(room), packed(space), packed(shares)

@@ -9,6 +9,7 @@ from pftvp.families.calling import ROUTINE, SCALE, SHAPE, SIDE, condition
 from pftvp.methods.adaptive.gaussian.log_scale import condition_on_count
 from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
 from pftvp.numerics.compiler.jit import kernel, loop
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Floats5, Ints1
 from pftvp.numerics.compiler.packs import WIDTH, at_least, fill, if_less, packed
 from pftvp.numerics.elementary import exp, log
 
@@ -138,10 +139,10 @@ def _learn_sd(
 
 @kernel
 def assimilate(
-    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, log_weights: np.ndarray,
-    sds: np.ndarray, rows: np.ndarray, centres: np.ndarray, levels: np.ndarray, slopes: np.ndarray,
-    scatters: np.ndarray, sensors: np.ndarray, k: int, reading: np.ndarray,
-    gains: np.ndarray, outcomes: np.ndarray, space: np.ndarray,
+    means: Floats4, covs: Floats5, shares: Floats3, log_weights: Floats1,
+    sds: Floats4, rows: Ints1, centres: Floats3, levels: Floats3, slopes: Floats4,
+    scatters: Floats4, sensors: Floats2, k: int, reading: Floats1,
+    gains: Floats4, outcomes: Floats4, space: Floats3,
 ) -> None:  # fmt: skip
     """A reading of observation k, whose line reads `rows`. The last three arrays are room."""
     mean, cov, gain, forecast = packed(means), packed(covs), packed(gains), packed(space)
@@ -165,7 +166,7 @@ def assimilate(
 
 
 @kernel
-def restrain(means: np.ndarray, covs: np.ndarray, befores: np.ndarray, limits: np.ndarray) -> None:
+def restrain(means: Floats4, covs: Floats5, befores: Floats4, limits: Floats2) -> None:
     """Let an update go only nine tenths of the way to a limit; other variables follow suit.
 
     A row of `limits` is a row of the state, its ends, and whether the model may leave them.
@@ -195,7 +196,7 @@ def restrain(means: np.ndarray, covs: np.ndarray, befores: np.ndarray, limits: n
 
 @kernel
 def review(
-    means: np.ndarray, covs: np.ndarray, shares: np.ndarray, log_weights: np.ndarray
+    means: Floats4, covs: Floats5, shares: Floats3, log_weights: Floats1
 ) -> tuple[int, float]:
     """Drop diverged members. Returns how many remain, and the chance of a recent jump."""
     mean, cov, log_weight = packed(means), packed(covs), packed(log_weights.reshape(-1, WIDTH))

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pftvp.numerics.compiler.jit import inline, loop
+from pftvp.numerics.compiler.kinds import Flags1, Floats1, Floats2, Floats3, Floats4, Ints1, Ints3
 from pftvp.numerics.elementary import exp
 
 # A prior is a table of its values at these standard normal scores.
@@ -28,51 +29,51 @@ class Layout(NamedTuple):
     """What all chains share."""
 
     equations: int
-    free: np.ndarray  # the free parameters' rows
-    lengths: np.ndarray  # (leg,)
-    intervals: np.ndarray  # (leg,): the same in usual intervals
-    kept: np.ndarray  # (leg, equation): 0 where the row starts afresh
+    free: Ints1  # the free parameters' rows
+    lengths: Floats1  # (leg,)
+    intervals: Floats1  # (leg,): the same in usual intervals
+    kept: Floats2  # (leg, equation): 0 where the row starts afresh
     # Of the controls at the start, the first `constants` are the chains' own.
     constants: int
-    first_rows: np.ndarray
-    priors: np.ndarray  # (control, SCORES)
+    first_rows: Ints1
+    priors: Floats2  # (control, SCORES)
     # A leg's controls: their rows, their series of jumps or -1, and factors of their two variances.
-    rows: np.ndarray
-    series: np.ndarray
-    factors: np.ndarray  # (leg, control, 2)
-    positive: np.ndarray  # rows whose distance from a path is measured on the log scale
-    walls: np.ndarray  # a line for each row that moves at random between bounds
-    observed: np.ndarray  # the rows that the observations read
-    sensors: np.ndarray
-    places: np.ndarray  # the model's index
-    readings: np.ndarray  # as the model gives them, with each family's `score`
+    rows: Ints1
+    series: Ints1
+    factors: Floats3  # (leg, control, 2)
+    positive: Flags1  # rows whose distance from a path is measured on the log scale
+    walls: Floats2  # a line for each row that moves at random between bounds
+    observed: Ints1  # the rows that the observations read
+    sensors: Floats2
+    places: Ints3  # the model's index
+    readings: Floats2  # as the model gives them, with each family's `score`
 
 
 class Statics(NamedTuple):
     """What a chain holds fixed while its path is found."""
 
-    constants: np.ndarray  # (constant, lane): normal scores
-    first_scales: np.ndarray  # (control at the start, lane)
-    variances: np.ndarray  # (control, 2, lane): without a jump, and of a jump
-    turning: np.ndarray  # (free parameter, 2, lane): damping and frequency
-    sd: np.ndarray  # (observation, lane)
-    wild: np.ndarray  # (observation, lane)
-    jump_law: np.ndarray  # (2, lane): rate and persistence
-    jumps: np.ndarray  # (leg, series, lane): 0 or 1
+    constants: Floats2  # (constant, lane): normal scores
+    first_scales: Floats2  # (control at the start, lane)
+    variances: Floats3  # (control, 2, lane): without a jump, and of a jump
+    turning: Floats3  # (free parameter, 2, lane): damping and frequency
+    sd: Floats2  # (observation, lane)
+    wild: Floats2  # (observation, lane)
+    jump_law: Floats2  # (2, lane): rate and persistence
+    jumps: Floats3  # (leg, series, lane): 0 or 1
 
 
 class Path(NamedTuple):
-    x: np.ndarray  # (edge of a leg, row, lane)
-    u: np.ndarray  # (control, lane)
-    y: np.ndarray  # (leg, observation, lane): what the readings are expected to be
+    x: Floats3  # (edge of a leg, row, lane)
+    u: Floats2  # (control, lane)
+    y: Floats3  # (leg, observation, lane): what the readings are expected to be
 
 
 class Tangent(NamedTuple):
     """The model made linear along a path."""
 
-    f: np.ndarray  # (leg, equation, lane): where the ODE leads from the path's last point
-    a: np.ndarray  # (leg, equation, input, lane)
-    h: np.ndarray  # (leg, observation, observed row, lane)
+    f: Floats3  # (leg, equation, lane): where the ODE leads from the path's last point
+    a: Floats4  # (leg, equation, input, lane)
+    h: Floats4  # (leg, observation, observed row, lane)
 
 
 @inline

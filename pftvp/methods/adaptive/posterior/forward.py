@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pftvp.dynamics.likelihood import expect
+from pftvp.dynamics.likelihood import find_expected
 from pftvp.methods.adaptive.jumps import jump_chances
 from pftvp.methods.adaptive.posterior.arrays import (
     GRADIENT,
@@ -28,13 +28,13 @@ from pftvp.methods.adaptive.posterior.arrays import (
 )
 from pftvp.numerics.compiler.blocks import copy
 from pftvp.numerics.compiler.intrinsics import bits_of
-from pftvp.numerics.compiler.jit import inline, kernel, loop
+from pftvp.numerics.compiler.jit import LANES, inline, kernel, loop
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Ints1
 from pftvp.numerics.elementary import exp, log
 from pftvp.numerics.noise import reflect
 from pftvp.numerics.random import fill_normals, fill_words, unit
-from pftvp.numerics.solvers.advance import advance
+from pftvp.numerics.solvers.advance import advance_blocks
 
-_advance = advance.on(1)
 # Rows of the room for lanes.
 _GRADIENT, _SIGMA, _RANDOM, _HEALTH = range(4)
 
@@ -44,26 +44,26 @@ class Solver(NamedTuple):
 
     equations: int
     inputs: int
-    rates: np.ndarray
-    newton: np.ndarray
-    events: np.ndarray
-    scheme: np.ndarray
-    bounds: np.ndarray
-    legs: np.ndarray
-    work: np.ndarray
-    direct: np.ndarray
-    used: np.ndarray
-    routine: np.ndarray
-    kinds: np.ndarray
+    rates: Floats1
+    newton: Floats1
+    events: Floats1
+    scheme: Floats1
+    bounds: Floats2
+    legs: Floats2
+    work: Floats2
+    direct: Ints1
+    used: Ints1
+    routine: Floats1
+    kinds: Floats2
 
 
 class Steering(NamedTuple):
     """How controls are chosen. With no policies they come from their prior."""
 
-    reference: np.ndarray  # a path's x
-    starts: np.ndarray
-    policies: np.ndarray
-    damping: np.ndarray  # (lane,): the share of the Gauss–Newton step that is not taken
+    reference: Floats3  # a path's x
+    starts: Floats3
+    policies: Floats3
+    damping: Floats1  # (lane,): the share of the Gauss–Newton step that is not taken
     noise: float  # 0 for the likeliest path, 1 for a draw
     draws_jumps: bool
     key: int
@@ -75,25 +75,15 @@ def _solve(s: Solver, kept: np.ndarray, x: np.ndarray, health: np.ndarray, leg: 
         for i in range(0 if kept[row] else len(health)):
             x[row, i] = 0.0
     if s.equations:
-        _advance(
-            s.equations,
-            s.inputs,
-            s.rates,
-            s.newton,
-            s.events,
-            s.scheme,
-            s.bounds,
-            s.legs,
-            s.work,
-            x,
-            health,
-            leg,
-        )
+        advance_blocks(
+            x, health, range(-(-x.shape[1] // LANES)), s.equations, s.inputs, s.rates, s.newton,
+            s.events, s.scheme, s.bounds, s.legs[leg], s.work[0],
+        )  # fmt: skip
 
 
 @inline
 def _expect(s: Solver, index: np.ndarray, x: np.ndarray, leg: int, out: np.ndarray) -> None:
-    expect(
+    find_expected(
         x, s.inputs, s.direct, s.used, s.routine, s.legs[leg], s.kinds, index[leg], s.work[0], out
     )
 
@@ -226,7 +216,7 @@ def _move_free(x: np.ndarray, free: np.ndarray, turns: np.ndarray, length: float
 @kernel
 def roll_out(
     layout: Layout, solver: Solver, statics: Statics, steering: Steering, first_leg: int,
-    path: Path, turns: np.ndarray, room: np.ndarray, sums: np.ndarray,
+    path: Path, turns: Floats3, room: Floats2, sums: Floats1,
 ) -> None:  # fmt: skip
     """Fill `path` from `first_leg` on. After the first leg of all, path.x[0] is the start.
 
@@ -293,8 +283,8 @@ def _differences(wide: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def linearise(
-    layout: Layout, solver: Solver, path: Path, tangent: Tangent, inputs: np.ndarray,
-    sizes: np.ndarray, solved: np.ndarray, seen: np.ndarray, expected: np.ndarray, room: np.ndarray,
+    layout: Layout, solver: Solver, path: Path, tangent: Tangent, inputs: Ints1,
+    sizes: Floats2, solved: Floats2, seen: Floats2, expected: Floats2, room: Floats2,
 ) -> None:  # fmt: skip
     """By forward differences, which serve models with kinks too. Also sets `path.y`.
 

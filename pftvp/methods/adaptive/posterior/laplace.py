@@ -90,6 +90,8 @@ class Laplace:
             np.zeros((2 * size + 4, lanes)),
         )
         self._quadratics, self._spare = zeros(2 * (size + 1) * size + 4 * size), self.new_path()
+        self._entries = zeros(model.inputs, model.size)
+        self._places = np.zeros((model.inputs, model.size + 1), np.int64)
         self._found = np.zeros((MISFIT_ROOM, lanes))
         self._sizes = _nudges(setting, typical)
         self._is_linear, self._has_tangent = model.equations.is_linear, set[int]()
@@ -142,7 +144,8 @@ class Laplace:
         of_constants = np.empty((self.layout.constants + 1, self.layout.constants, self.lanes))
         sweep_back(
             self.layout, statics, reference.path, reference.tangent, self._terms, self.starts,
-            self.policies, self._turns, self._quadratics, of_constants, out,
+            self.policies, self._turns, self._quadratics, self._entries, self._places,
+            of_constants, out,
         )  # fmt: skip
         least = costs[0] + costs[1] + out[0]
         return Outlook(least, -least - out[1], costs[2] - out[0], of_constants)

@@ -19,6 +19,7 @@ from pftvp.methods.adaptive.posterior.arrays import (
 )
 from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
 from pftvp.numerics.compiler.jit import kernel, loop
+from pftvp.numerics.compiler.kinds import Floats2, Floats4
 from pftvp.numerics.elementary import exp, log
 
 # Rows of room: a family's score, the sd, and the score at a slightly larger sd.
@@ -80,8 +81,8 @@ def _add_wall(
 
 @kernel
 def misfit(
-    layout: Layout, statics: Statics, path: Path, has_wild: bool, found: np.ndarray,
-    terms: np.ndarray, costs: np.ndarray,
+    layout: Layout, statics: Statics, path: Path, has_wild: bool, found: Floats2,
+    terms: Floats4, costs: Floats2,
 ) -> None:  # fmt: skip
     """costs[0] is that of the readings, and costs[1] that of the walls.
 

@@ -7,6 +7,7 @@ and s as a further row.
 """
 
 import numpy as np
+from numba import uint64
 
 from pftvp.methods.adaptive.posterior.arrays import (
     GRADIENT,
@@ -21,7 +22,8 @@ from pftvp.methods.adaptive.posterior.arrays import (
     prior_at,
 )
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.packs import WIDTH, fill, in_packs, packed, root
+from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4, Ints2
+from pftvp.numerics.compiler.packs import WIDTH, fill, in_packs, is_anywhere, packed, root
 from pftvp.numerics.elementary import log
 
 # Rows of the room for vectors: a shift, the reference's place before the controls that are already
@@ -34,14 +36,17 @@ def _eliminate(
     quadratic: np.ndarray, vectors: np.ndarray, row: int, sigma: np.ndarray, u: np.ndarray,
     policy: np.ndarray, b: int,
 ) -> None:  # fmt: skip
-    """Minimise over a control with the cost ½u² that adds σ·u to a row."""
+    """Minimise over a control with the cost ½u² that adds σ·u to a row.
+
+    It reads and writes only the lower triangle of S.
+    """
     size, own, before = quadratic.shape[1], vectors[_COPY], vectors[_BEFORE]
     precision = 1.0 + sigma * sigma * quadratic[row, row]
     inverse, gradient = 1.0 / precision, quadratic[size, row]
     before[row] -= sigma * u
     along = gradient
     for j in range(size):
-        policy[j, b] = own[j] = quadratic[row, j]
+        policy[j, b] = own[j] = quadratic[max(row, j), min(row, j)]
         along += own[j] * before[j]
     policy[GRADIENT, b], policy[PRECISION, b] = gradient, precision
     policy[STEP, b] = 0.0 - sigma * along * inverse - u
@@ -51,16 +56,19 @@ def _eliminate(
         scaled = share * own[i]
         quadratic[size, i] -= scaled * gradient
         for j in range(i + 1):
-            quadratic[i, j] = quadratic[j, i] = quadratic[i, j] - scaled * own[j]
+            quadratic[i, j] -= scaled * own[j]
     for j in range(size):  # the same, without the cancellation
-        quadratic[row, j] = quadratic[j, row] = own[j] * inverse
+        quadratic[max(row, j), min(row, j)] = own[j] * inverse
     quadratic[size, row] = gradient * inverse
 
 
 @loop
 def _shift(quadratic: np.ndarray, vectors: np.ndarray) -> None:
-    """Put δ + shift in the place of δ, and clear the room."""
+    """Put δ + shift in the place of δ, and clear the room. Fills in the upper triangle of S."""
     size, shift = quadratic.shape[1], vectors[_SHIFT]
+    for i in range(size):
+        for j in range(i):
+            quadratic[j, i] = quadratic[i, j]
     for i in range(size):
         change = fill(0.0)
         for j in range(size):
@@ -72,20 +80,37 @@ def _shift(quadratic: np.ndarray, vectors: np.ndarray) -> None:
 
 
 @loop
+def _list_entries(a: np.ndarray, b: int, entries: np.ndarray, places: np.ndarray) -> None:
+    """Column j of the tangent, without its zeros. places[j] holds their rows, and their count."""
+    equations = len(a)
+    for j in range(a.shape[1]):
+        count = 0
+        for i in range(equations):
+            entries[j, count], places[j, count] = a[i, j, b], i
+            count += is_anywhere(entries[j, count])
+        places[j, equations] = count
+
+
+@loop
 def _pull_back(
-    source: np.ndarray, count: int, a: np.ndarray, turns: np.ndarray, free: np.ndarray,
-    length: float, b: int, target: np.ndarray,
+    source: np.ndarray, is_first: bool, entries: np.ndarray, places: np.ndarray, turns: np.ndarray,
+    free: np.ndarray, length: float, b: int, target: np.ndarray,
 ) -> None:  # fmt: skip
-    """target[:, r] = Mᵀ·source[r] for the first `count` rows, where M is the leg's transition."""
-    equations, inputs = a.shape[0], a.shape[1]
-    for r in range(count):
+    """target[:, r] = Mᵀ·source[r], where M is the leg's transition.
+
+    The first time that is done for s too. The second time the result is symmetric.
+    """
+    inputs, equations = entries.shape
+    for r in range(len(source)):
         v = source[r]
-        for j in range(inputs):
+        for j in range(0 if is_first else min(r, equations), inputs):
             total = v[j] if j >= equations else fill(0.0)
-            for i in range(equations):
-                total += a[i, j, b] * v[i]
+            for k in range(places[j, equations]):
+                total += entries[j, k] * v[uint64(places[j, k])]
             # Adding and taking away 1e-200 stops a fading number short of the subnormal range.
             target[j, r] = total + 1e-200 - 1e-200
+        for j in range(0 if is_first else min(r, equations)):
+            target[j, r] = target[r, j]
         for k in range(len(free)):
             s, p, cosine, sine = inputs + k, inputs + len(free) + k, turns[k, 0, b], turns[k, 1, b]
             target[s - len(free), r] += length * v[free[k]]
@@ -111,10 +136,10 @@ def _add_terms(
 @loop
 def _cross_leg(
     quadratic: np.ndarray, vectors: np.ndarray, spare: np.ndarray, layout: Layout, x: np.ndarray,
-    f: np.ndarray, a: np.ndarray, turns: np.ndarray, leg: int, b: int,
+    f: np.ndarray, entries: np.ndarray, places: np.ndarray, turns: np.ndarray, leg: int, b: int,
 ) -> None:  # fmt: skip
     """From the state after the ODE is solved to that before."""
-    size, inputs, free, length = quadratic.shape[1], a.shape[1], layout.free, layout.lengths[leg]
+    size, inputs, free, length = quadratic.shape[1], len(entries), layout.free, layout.lengths[leg]
     start, end, shift = x[leg], x[leg + 1], vectors[_SHIFT]
     for i in range(inputs - len(free)):
         shift[i] = (f[i, b] if i < len(f) else start[i, b]) - end[i, b]
@@ -124,8 +149,8 @@ def _cross_leg(
         shift[s] = cosine * start[s, b] + sine * start[p, b] - end[s, b]
         shift[p] = cosine * start[p, b] - sine * start[s, b] - end[p, b]
     _shift(quadratic, vectors)
-    _pull_back(quadratic, size + 1, a, turns, free, length, b, spare)
-    _pull_back(spare, size, a, turns, free, length, b, quadratic)
+    _pull_back(quadratic, True, entries, places, turns, free, length, b, spare)
+    _pull_back(spare, False, entries, places, turns, free, length, b, quadratic)
     for i in range(size):
         quadratic[size, i] = spare[i, size]
 
@@ -162,14 +187,14 @@ def _linearise_start(layout: Layout, statics: Statics, u: np.ndarray, out: np.nd
 
 @kernel
 def sweep_back(
-    layout: Layout, statics: Statics, path: Path, tangent: Tangent, terms: np.ndarray,
-    starts: np.ndarray, policies: np.ndarray, turning: np.ndarray, room: np.ndarray,
-    of_constants: np.ndarray, out: np.ndarray,
+    layout: Layout, statics: Statics, path: Path, tangent: Tangent, terms: Floats4,
+    starts: Floats3, policies: Floats3, turning: Floats3, room: Floats2,
+    columns: Floats3, places: Ints2, of_constants: Floats3, out: Floats2,
 ) -> None:  # fmt: skip
     """out[0] gets the least cost, less the reference's misfit, and out[1] ½·log det of its Hessian.
 
     starts[control] gets the row's value at u = 0, and σ. `policies` gets a line for each control,
-    and `of_constants` S and s in the constants' scores. `turning` and `room` are room.
+    and `of_constants` S and s in the constants' scores. The four arrays between are room.
     """
     _linearise_start(layout, statics, path.u, starts)
     x, u, policy, start = in_packs(path.x), in_packs(path.u), in_packs(policies), in_packs(starts)
@@ -179,7 +204,7 @@ def sweep_back(
         in_packs(turning),
     )
     size, free, first, controls = x.shape[1], len(layout.free), len(starts), len(layout.rows)
-    space = packed(room)
+    space, entries = packed(room), packed(columns)
     quadratic = space[: (size + 1) * size].reshape(size + 1, size)
     spare = space[(size + 1) * size : 2 * (size + 1) * size].reshape(size, size + 1)
     vectors = space[2 * (size + 1) * size :].reshape(4, size)
@@ -194,8 +219,11 @@ def sweep_back(
             _add_terms(quadratic, layout, in_packs(tangent.h)[leg], in_packs(terms)[leg], b)
             for j in range(controls - 1, -2, -1):
                 if j == free - 1:
-                    f, a = in_packs(tangent.f)[leg], in_packs(tangent.a)[leg]
-                    _cross_leg(quadratic, vectors, spare, layout, x, f, a, turns, leg, b)
+                    _list_entries(in_packs(tangent.a)[leg], b, entries, places)
+                    f = in_packs(tangent.f)[leg]
+                    _cross_leg(
+                        quadratic, vectors, spare, layout, x, f, entries, places, turns, leg, b
+                    )
                 if j >= 0:
                     variance, c = (
                         variances[j, 0, b] * layout.factors[leg, j, 0],

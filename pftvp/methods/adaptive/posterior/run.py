@@ -37,7 +37,7 @@ _CHEAP, _DEAR = 1e6, 1e7
 class Posterior:
     """Made before the filter runs, so that what cannot fit in memory is refused at once."""
 
-    def __init__(self, task: Task, members: Members, levels: LearnedLevels) -> None:
+    def __init__(self, task: Task, members: Members, levels: LearnedLevels, drawn: int) -> None:
         self.task, self.members, self._levels = task, members, levels
         self.is_exact, schedule = is_exact(members), task.schedule
         self.setting = Setting(members, samples_constants=not self.is_exact)
@@ -49,7 +49,7 @@ class Posterior:
         most = LANES // (1 + (self._work > _CHEAP) + (self._work > _DEAR))
         most = most if self.setting.constants else min(most, _CHAINS_FOR_LEVELS)
         self.lanes = WIDTH * max(int(min(most, _COMFORTABLE_NUMBERS / self._per_lane) / WIDTH), 1)
-        per_draw = 3.0 * len(schedule.times) * (len(self._names) + len(members.model.kinds))
+        per_draw = 3.0 * len(schedule.times) * (drawn + len(members.model.kinds))
         per_draw += (len(schedule.end) - schedule.data_legs) * 3 * members.size
         self.draws = LANES * max(int(min(DRAWS, _COMFORTABLE_NUMBERS / 2 / per_draw) / LANES), 1)
         needed = self.draws * per_draw + task.smooth * self.lanes * self._per_lane
