@@ -29,6 +29,7 @@ bench: $(READY)
 	$(BIN)/python -m benchmarks $(PARTS)
 
 setup: $(READY)
+	$(BIN)/pftvp compile
 
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)

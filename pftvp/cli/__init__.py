@@ -8,6 +8,7 @@ import typer
 from pftvp import __version__
 from pftvp.cli.check import check
 from pftvp.cli.clean import clean
+from pftvp.cli.compile import compile_
 from pftvp.cli.fit import fit
 from pftvp.cli.init import init
 from pftvp.cli.show import show
@@ -32,6 +33,7 @@ app.command()(simulate)
 app.command(context_settings=PASS_THROUGH)(study)
 app.command()(show)
 app.command()(clean)
+app.command("compile")(compile_)
 
 
 def _print_version(asked: bool) -> None:

@@ -85,6 +85,7 @@ def fit(
 
     from pftvp import fitting
     from pftvp.fitting.folder import check_folder
+    from pftvp.fitting.painter import painter_standing_by
     from pftvp.fitting.saved_filter import read_saved
     from pftvp.problem import load_problem
 
@@ -92,15 +93,16 @@ def fit(
     check_folder(out, files, figures, grouped=bool(problem.data.by))
     if resume and len(files) == 2:
         _check_same_problem(files[0], problem, resume)
-    with progress_bar("Fitting") as progress:
-        settings |= {"smooth": smooth, "forecast": forecast, "threads": threads}
-        if resume:
-            result = fitting.resume(resume, files[-1], progress=progress, **settings)
-        else:
-            result = fitting.fit(problem, files[1], progress=progress, **settings)
-    read = result if isinstance(result, fitting.GroupedResult) else result.record
-    complain("\n  ".join([f"Data: {read.source}", *read.notes]))
-    result.save(out, figures)
+    settings |= {"smooth": smooth, "forecast": forecast, "threads": threads}
+    with painter_standing_by(figures and not problem.data.by):
+        with progress_bar("Fitting", then="Smoothing") as progress:
+            if resume:
+                result = fitting.resume(resume, files[-1], progress=progress, **settings)
+            else:
+                result = fitting.fit(problem, files[1], progress=progress, **settings)
+        read = result if isinstance(result, fitting.GroupedResult) else result.record
+        complain("\n  ".join([f"Data: {read.source}", *read.notes]))
+        result.save(out, figures)
     _summarise(result)
     say(f"Wrote {out}." + (f" Open {out / 'report.html'}" if figures else ""))
 

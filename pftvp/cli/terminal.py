@@ -4,6 +4,7 @@ import io
 import logging
 import re
 import sys
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,6 +12,7 @@ from typing import Any
 
 from pftvp.errors import PftvpWarning
 
+_QUIET_SECONDS = 10.0
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -65,14 +67,35 @@ def tidy_messages() -> Iterator[None]:
 
 
 @contextmanager
-def progress_bar(title: str) -> Iterator[Callable[[int, int], None] | None]:
-    """A callback for (done, total); None if nobody is watching a terminal."""
+def progress_bar(title: str, then: str) -> Iterator[Callable[[int, int], None]]:
+    """A callback for (done, total), whose title changes with the total. A log gets plain lines."""
+    first_total: list[int] = []
+
+    def title_at(total: int) -> str:
+        first_total[:] = first_total or [total]
+        return title if total == first_total[0] else then
+
     if not sys.stderr.isatty():
-        yield None
+        log = _ProgressLog()
+        yield lambda done, total: log.update(title_at(total), done, total)
         return
     from rich.console import Console
     from rich.progress import Progress
 
     with Progress(console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(title, total=None)
-        yield lambda done, total: bar.update(task, completed=done, total=total)
+        yield lambda done, total: bar.update(
+            task, completed=done, total=total, description=title_at(total)
+        )
+
+
+class _ProgressLog:
+    """Its lines grow rarer as the work goes on."""
+
+    def __init__(self) -> None:
+        self._began, self._due = time.monotonic(), _QUIET_SECONDS
+
+    def update(self, title: str, done: int, total: int) -> None:
+        if (seconds := time.monotonic() - self._began) >= self._due:
+            complain(f"{title}: {done / total:.0%} after {seconds:.0f} s.")
+            self._due = seconds + max(_QUIET_SECONDS, seconds / 5)

@@ -5,20 +5,18 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
 from pftvp import __version__
 from pftvp.data.write import write_table
 from pftvp.errors import PftvpError
+from pftvp.fitting.painter import groups_report_files, report_files
 from pftvp.fitting.saved_filter import SavedFilter, SavedGroups, read_saved
 from pftvp.io.documents import dump_yaml, read_yaml
-from pftvp.io.files import scratch_folder, write_text
+from pftvp.io.files import atomic_path, scratch_folder, write_text
 from pftvp.report.fit.tables import MAX_GROUP_FIGURES, FitTables, GroupTables, Tables
-
-if TYPE_CHECKING:
-    from pftvp.report.fit.figures import Exhibit
 
 FORMAT_VERSION = 1
 
@@ -74,7 +72,7 @@ def save(
     """Write tables, settings, the filter and, with `figures`, the figures and the report."""
     folder, source = Path(folder).expanduser(), result.record.source
     check_folder(folder, [result.problem.source, source], figures)
-    report = partial(_write_report, result) if figures else None
+    report = partial(report_files, result) if figures else None
     return _replace(folder, partial(_write_all, result, source, {}, {}, saved, report))
 
 
@@ -83,7 +81,7 @@ def save_groups(
 ) -> Path:
     folder, source = Path(folder).expanduser(), result.source
     check_folder(folder, [result.problem.source, source], figures, grouped=True)
-    report = partial(_write_groups_report, result) if figures else None
+    report = partial(groups_report_files, result) if figures else None
     differing = {
         name: {key: value for key, value in own.settings.items() if key not in result.settings}
         for name, own in result.groups.items()
@@ -107,7 +105,8 @@ def _replace(folder: Path, write: Callable[[Path], list[str]]) -> Path:
 
 def _write_all(
     result: Tables, source: str, more_tables: dict[str, pd.DataFrame], more_about: dict[str, Any],
-    saved: SavedFilter | SavedGroups | None, report: Callable[[Path], None] | None, folder: Path,
+    saved: SavedFilter | SavedGroups | None, report: Callable[[], dict[str, bytes]] | None,
+    folder: Path,
 ) -> list[str]:  # fmt: skip
     about = {"format_version": FORMAT_VERSION, "pftvp_version": __version__}
     for name, table in ({name: getattr(result, name) for name in _TABLES} | more_tables).items():
@@ -115,8 +114,9 @@ def _write_all(
             write_table(table, folder / f"{name}.{kind}", about | {"settings": result.settings})
     if saved:
         saved.write(folder / "filter.npz")
-    if report:
-        report(folder)
+    for name, content in report().items() if report else ():
+        with atomic_path(folder / name) as draft:
+            draft.write_bytes(content)
     written = [name for name in _FILES if (folder / name).exists()]
     about |= {
         "problem": result.problem.source,
@@ -129,29 +129,6 @@ def _write_all(
     }
     write_text(folder / _SETTINGS, dump_yaml(about))
     return [_SETTINGS, *written]
-
-
-def _write_report(result: FitTables, folder: Path) -> None:
-    from pftvp.report.fit.figures import exhibits
-    from pftvp.report.fit.page import report_html
-
-    write_text(folder / "report.html", report_html(result, _drawn(exhibits(result), folder)))
-
-
-def _write_groups_report(result: GroupTables, folder: Path) -> None:
-    from pftvp.report.fit.multiples import group_exhibits
-    from pftvp.report.fit.page import groups_html
-
-    write_text(folder / "report.html", groups_html(result, _drawn(group_exhibits(result), folder)))
-
-
-def _drawn(exhibits: Iterable["Exhibit"], folder: Path) -> list[tuple["Exhibit", bytes]]:
-    from pftvp.report.style import save_figure
-
-    return [
-        (exhibit, save_figure(exhibit.figure, folder / "figures" / f"{exhibit.name}.png"))
-        for exhibit in exhibits
-    ]
 
 
 def _earlier_files(folder: Path) -> list[object]:

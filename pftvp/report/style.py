@@ -94,8 +94,9 @@ def draw_band(axes: Axes, rows: pd.DataFrame, colour: str, label: str | None = N
 
 def figure_bytes(figure: Figure, kind: str = "png") -> bytes:
     stream = io.BytesIO()
+    options: Any = {"pil_kwargs": {"compress_level": 4}} if kind == "png" else {}
     with theme():
-        figure.savefig(stream, format=kind, dpi=DPI)
+        figure.savefig(stream, format=kind, dpi=DPI, **options)
     return stream.getvalue()
 
 

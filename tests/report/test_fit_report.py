@@ -35,7 +35,7 @@ def lines_of(axes):
 
 
 def figures_of(result):
-    return {exhibit.name: exhibit.figure for exhibit in exhibits(result)}
+    return {exhibit.name: exhibit.draw() for exhibit in exhibits(result)}
 
 
 def test_tables_give_smoothed_medians_and_constants_beside_their_priors(result):

@@ -29,7 +29,7 @@ _OF_SMOOTHER = [
 
 @dataclass(frozen=True)
 class Adaptive(Method):
-    """`slopes` and `jumps` exist to show what each is worth. Without `reduces`, no modes are used."""
+    """Each setting can be switched off, to show what it is worth."""
 
     slopes: bool = True
     jumps: bool = True
@@ -52,7 +52,11 @@ class Adaptive(Method):
 
     def run(self, task: Task) -> Track:
         with np.errstate(all="ignore"):
-            return self._filter(task).run()
+            bank = self._filter(task)
+            track = bank.run()
+        if task.is_size_open and bank.members.dimensions and bank.size < task.particles:
+            track.choices["particles_cut_from"] = task.particles
+        return track
 
     def _filter(self, task: Task) -> BankFilter:
         with np.errstate(all="ignore"):

@@ -7,7 +7,7 @@ turn, and passes over any that another process has.
 import os
 import subprocess
 import sys
-import time
+import timeit
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from importlib import import_module
@@ -25,7 +25,7 @@ _MOST_HELPERS = 3
 # A helper takes about as long to start as so many bytes of code take to compile.
 _WORTH_A_HELPER = 4000
 # The time to compile a byte, in turns of the loop in `_seconds_per_turn`.
-_TURNS_PER_BYTE = 4000
+_TURNS_PER_BYTE = 7500
 
 
 def missing_kernels(names: Sequence[str]) -> list[str]:
@@ -85,9 +85,9 @@ def _length(names: Sequence[str]) -> int:
 
 
 def _seconds_per_turn() -> float:
-    began, turns = time.perf_counter(), 500_000
-    sum(k * k % 7 for k in range(turns))
-    return (time.perf_counter() - began) / turns
+    return (
+        min(timeit.repeat(lambda: sum(k * k % 7 for k in range(20_000)), number=1, repeat=20)) / 2e4
+    )
 
 
 def _kernel(name: str) -> Kernel:

@@ -1,6 +1,7 @@
 """The figures of a fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import pandas as pd
@@ -27,7 +28,7 @@ class Exhibit(NamedTuple):
     name: str
     title: str
     caption: str
-    figure: Figure
+    draw: Callable[[], Figure]
     # Whether it tells of the method more than of the answer.
     is_aside: bool = False
 
@@ -83,9 +84,9 @@ def exhibits(result: FitTables) -> Iterator[Exhibit]:
         if names:
             if len(names) > MAX_PANELS:
                 caption += f" {MAX_PANELS} of {len(names)} are shown; the tables hold all."
-            figure = draw(result, [names[i] for i in spread(len(names), MAX_PANELS)])
+            figure = partial(draw, result, [names[i] for i in spread(len(names), MAX_PANELS)])
             yield Exhibit(name, title, caption, figure, is_aside=draw is _plot_learning)
-    if diagnostics := _plot_diagnostics(result):
+    if diagnostics := _diagnostics(result):
         yield diagnostics
 
 
@@ -129,7 +130,7 @@ def draw_variable(
         mark_events(axes, result)
 
 
-def _plot_diagnostics(result: FitTables) -> Exhibit | None:
+def _diagnostics(result: FitTables) -> Exhibit | None:
     meanings = {
         "jump_probability": ("Probability of a jump", "peaks where a parameter changed abruptly"),
         "ess": ("Effective sample size", "near 1 means that one particle or member has all weight"),
@@ -139,11 +140,16 @@ def _plot_diagnostics(result: FitTables) -> Exhibit | None:
     shown = [name for name in meanings if name in table and table[name].nunique() > 1]
     if not shown:
         return None
+    caption = " ".join(f"{' '.join(meanings[name])}." for name in shown)
+    draw = partial(_plot_diagnostics, result, {name: meanings[name][0] for name in shown})
+    return Exhibit("diagnostics", "Diagnostics", caption, draw, is_aside=True)
+
+
+def _plot_diagnostics(result: FitTables, titles: dict[str, str]) -> Figure:
     with theme():
-        figure, panels = make_panels(result, [meanings[name][0] for name in shown], height=1.5)
-        for name, axes in zip(shown, panels, strict=True):
-            rows = table.dropna(subset=name)
+        figure, panels = make_panels(result, list(titles.values()), height=1.5)
+        for name, axes in zip(titles, panels, strict=True):
+            rows = result.diagnostics.dropna(subset=name)
             axes.plot(rows["time"], rows[name], color=BLUE, linewidth=1)
             axes.set_ylim(0, None if name == "ess" else 1.02)
-    caption = " ".join(f"{' '.join(meanings[name])}." for name in shown)
-    return Exhibit("diagnostics", "Diagnostics", caption, figure, is_aside=True)
+    return figure

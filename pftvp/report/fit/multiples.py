@@ -67,7 +67,7 @@ def group_exhibits(result: GroupTables) -> Iterator[Exhibit]:
             caption += f" {MAX_GROUPS} of {len(groups):,} groups are shown; the tables hold all."
         if number == len(shown) < len(places):
             caption += f" {len(places) - number:,} more variables are in the tables alone."
-        yield Exhibit(f"groups-{number}", title, caption, _plot(result, [("", draw)]))
+        yield Exhibit(f"groups-{number}", title, caption, partial(_plot, result, [("", draw)]))
 
 
 def _draw_variable(name: str, axes: Axes, result: FitTables) -> None:

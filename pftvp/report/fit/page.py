@@ -1,6 +1,6 @@
 """A fit as one page that needs no other file, and as a notebook's output."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import PurePath
 
 from pftvp.io.documents import dump_yaml
@@ -8,9 +8,20 @@ from pftvp.report.fit.checks import check_count, check_table
 from pftvp.report.fit.figures import Exhibit, plot
 from pftvp.report.fit.group_summary import group_answers, groups_headline, overview_table
 from pftvp.report.fit.multiples import plot_groups
+from pftvp.report.fit.panels import FitFigure
 from pftvp.report.fit.summary import answers, headline, residual_table
 from pftvp.report.fit.tables import FitTables, GroupTables
-from pftvp.report.style import figure_bytes, pages, png_address
+from pftvp.report.style import figure_bytes, pages, png_address, theme
+
+
+def warm_up(until: Callable[[], bool]) -> None:
+    """Load what the first report would: the templates, the fonts and the image writer."""
+    for name in ("fit/report.html", "fit/parts.html", "templates/page.html"):
+        pages().get_template(name)
+    if not until():
+        with theme():
+            (figure := FitFigure(1)).add_subplot(title="θ")
+        figure_bytes(figure)
 
 
 def report_html(result: FitTables, drawn: Sequence[tuple[Exhibit, bytes]]) -> str:

@@ -4,10 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import blended_transform_factory as blend
 
 from pftvp.report.fit.marks import draw_events, draw_readings
 from pftvp.report.fit.scales import is_skewed, set_scale
@@ -26,9 +28,8 @@ class FitFigure(Figure):
     """
 
     def __init__(self, height: float) -> None:
-        super().__init__(figsize=(9, height))
-        self.set_layout_engine("none")
-        self._layout_engine = None  # or `savefig` would still draw it twice
+        with rc_context({"figure.constrained_layout.use": False, "figure.autolayout": False}):
+            super().__init__(figsize=(9, height))
 
     def _repr_png_(self) -> bytes:
         return figure_bytes(self)
@@ -62,6 +63,9 @@ def make_panels(
         axes = figure.add_subplot(grid[index], sharex=panels[0] if panels else None)
         axes.set_title(plain(title), y=1)
         axes.margins(x=0.01)
+        # Labels with a given place spare two more passes over the ticks.
+        axes.xaxis.set_label_coords(0.5, 0.27 / whole, blend(axes.transAxes, figure.transFigure))
+        axes.yaxis.set_label_coords(0, 0.5)
         axes.ticklabel_format(useOffset=False)
         axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
         if index < len(titles) - columns:

@@ -46,9 +46,9 @@ def engine_seconds(algorithms: Collection[str]) -> float:
     """Compiling the shared kernels that the cache lacks."""
     seconds = JOB_SECONDS
     if set(algorithms) - {"spline"} and not _is_compiled("numerics/solvers"):
-        seconds += 15 + len(algorithms)
+        seconds += 8 + len(algorithms)
     if "adaptive" in algorithms and not _is_compiled("methods/adaptive/gaussian"):
-        seconds += 12
+        seconds += 8
     if "adaptive" in algorithms and not _is_compiled("methods/adaptive/posterior"):
         seconds += 12
     return seconds

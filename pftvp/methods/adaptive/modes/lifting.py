@@ -35,7 +35,7 @@ class FilterOfModes(BankFilter):
         own, nonnegative = [state.name for state in self._block.states], nonnegative_states(whole)
         self._lifted_names = tuple(own)
         self._floors = np.where([name in nonnegative for name in own], 0, -np.inf)[:, None]
-        # By row: each state's mean less its centre, its modes' variance, and the mean square of the noise.
+        # By row: each state's mean less its centre, its modes' variance, and its squared noise.
         self._moments = np.full((len(self.schedule.times), 3, len(own)), np.nan)
 
     def report(self, row: int) -> None:

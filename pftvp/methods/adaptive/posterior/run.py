@@ -42,6 +42,7 @@ class Posterior:
         self.is_exact, schedule = is_exact(members), task.schedule
         self.setting = Setting(members, samples_constants=not self.is_exact)
         self._names = tuple(variable.name for variable in task.problem.variables)
+        self._done, self._planned = 0, _WARM_UP + _SWEEPS
         self._rng = np.random.default_rng([task.seed, 2])
         self._per_lane = numbers_per_lane(self.setting, schedule.data_legs)
         # A dearer model gets fewer chains and fewer retries; memory may leave only one pack.
@@ -89,12 +90,12 @@ class Posterior:
 
     def _start(self, bank: Bank, points: np.ndarray, weights: np.ndarray) -> Chains:
         """On the data's legs, or on parts of them if a free parameter must bend in between."""
-        task, setting, members = self.task, self.setting, self.members
+        setting, members = self.setting, self.members
         for pieces in _PIECES:
             if pieces > 1:
                 task = replace(self.task, schedule=self.task.schedule.subdivided(pieces))
                 setting = Setting(Members(task, members.slopes, members.hypotheses > 1))
-            chains = start_chains(task, setting, bank, points, weights, self.lanes, self._rng)
+            chains = start_chains(setting, bank, points, weights, self.lanes, self._rng, self._tell)
             chains.cull()
             has_room = 3 * pieces * self.lanes * self._per_lane < _COMFORTABLE_NUMBERS
             may_bend = members.free and members.model.size and (pieces == 1 or self._work < _CHEAP)
@@ -131,6 +132,7 @@ class Posterior:
         """The draws, and for each row the share of them with a jump since the row before."""
         schedule, rounds = chains.laplace.setting.model.schedule, math.ceil(self.draws / self.lanes)
         firsts = np.append(0, schedule.row_legs[: schedule.data_rows - 1] + 1)
+        self._planned = self._done + sweeps
         parts, shares = [], np.zeros(len(firsts))
         for count in np.diff(np.arange(sweeps + 1) * rounds // sweeps):
             self._sweep(chains, is_greedy=False)
@@ -141,5 +143,9 @@ class Posterior:
 
     def _sweep(self, chains: Chains, is_greedy: bool) -> None:
         chains.sweep(is_greedy)
+        self._done += 1
+        self._tell()
+
+    def _tell(self) -> None:
         if self.task.monitor:
-            self.task.monitor(self.task.schedule.data_legs, len(self.task.schedule.end))
+            self.task.monitor(self._done, self._planned)

@@ -1,5 +1,7 @@
 """Where the chains start: at members of the bank, on the paths that those filters took."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -9,7 +11,6 @@ from pftvp.methods.adaptive.posterior.arrays import SCORES
 from pftvp.methods.adaptive.posterior.chains import Chains
 from pftvp.methods.adaptive.posterior.laplace import Laplace, Outlook
 from pftvp.methods.adaptive.posterior.layout import Setting
-from pftvp.methods.base import Task
 from pftvp.numerics.compiler.packs import WIDTH, by_member
 from pftvp.numerics.weights import draw_evenly
 
@@ -54,9 +55,11 @@ def _as_path(bank: Bank, x: np.ndarray) -> np.ndarray:
     return x
 
 
-def _replay(task: Task, bank: Bank, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _replay(
+    bank: Bank, rng: np.random.Generator, tell: Callable[[], None]
+) -> tuple[np.ndarray, np.ndarray]:
     """Run a fresh bank: its means (edge, row, lane), and a draw of its jumps (leg, lane)."""
-    legs, (blocks, count, size, _) = task.schedule.data_legs, bank.mean.shape
+    legs, (blocks, count, size, _) = bank.model.schedule.data_legs, bank.mean.shape
     means, shares = (
         np.empty((legs + 1, size, blocks, WIDTH)),
         np.empty((2, legs + 1, blocks, WIDTH, count)),
@@ -68,8 +71,7 @@ def _replay(task: Task, bank: Bank, rng: np.random.Generator) -> tuple[np.ndarra
             first, again = bank.chances_of_a_jump(leg).swapaxes(0, 1)
             shares[1, leg, ..., -1] *= again / np.maximum(first, 1e-300)
             bank.step(leg)
-            if task.monitor:
-                task.monitor(legs, len(task.schedule.end))
+            tell()
     jumped, flat = np.zeros((legs, blocks * WIDTH)), shares.reshape(2, legs + 1, -1, count)
     if count > 1:
         trace_jumps(flat[0], flat[1], rng.random(flat.shape[1:3]), jumped)
@@ -77,15 +79,15 @@ def _replay(task: Task, bank: Bank, rng: np.random.Generator) -> tuple[np.ndarra
 
 
 def start_chains(
-    task: Task, setting: Setting, bank: Bank, points: np.ndarray, weights: np.ndarray, lanes: int,
-    rng: np.random.Generator,
+    setting: Setting, bank: Bank, points: np.ndarray, weights: np.ndarray, lanes: int,
+    rng: np.random.Generator, tell: Callable[[], None],
 ) -> Chains:  # fmt: skip
     """Each from the better of two first guesses: the filter's path, and the prior's."""
     members, layout, count = setting.members, setting.layout, len(setting.constants)
     drawn = rng.permutation(draw_evenly(weights, lanes, rng))
     levels = draw_members(bank, points, drawn)
     beliefs = members.beliefs(np.column_stack([levels, points[drawn, members.level_axes :]]))
-    guide, jumped = _replay(task, Bank.start(members, beliefs, members.hypotheses), rng)
+    guide, jumped = _replay(Bank.start(members, beliefs, members.hypotheses), rng, tell)
     last = draw_states(bank, drawn, rng)[0]
     constants = np.empty((lanes, count))
     for c, (row, table) in enumerate(zip(layout.first_rows[:count], layout.priors, strict=False)):
