@@ -13,8 +13,14 @@ PEERS = {
     "particles": ("3.11", ["particles==0.4", "numpy<2"]),
     "pypomp": ("3.12", ["pypomp==1.2.0", "jax==0.12.1"]),
 }
-# NumPyro checks the posterior, and takes no part in the races.
-_ENVIRONMENTS = PEERS | {"numpyro": ("3.11", ["numpyro==0.22.0", "jax==0.10.2"])}
+RELEASE = "beb6ef9"
+_ENVIRONMENTS = PEERS | {
+    "numpyro": ("3.11", ["numpyro==0.22.0", "jax==0.10.2"]),
+    "dynamax": ("3.11", ["dynamax==1.0.3", "jax==0.10.2"]),
+    "release": ("3.11", ["-c", CHECKOUT / "constraints.txt", f"git+{CHECKOUT.as_uri()}@{RELEASE}"]),
+}
+# XLA then compiles a whole scan as one kernel, which more than halves the time of a gradient.
+XLA_FLAGS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
 
 
 def python_of(contender: str) -> str:

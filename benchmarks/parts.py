@@ -12,6 +12,7 @@ from benchmarks.environments import PEERS
 from benchmarks.peers.models import MODELS
 from benchmarks.posterior.sampling import sample_models
 from benchmarks.racing import Entry, data_file, pinned, race, whole_process
+from benchmarks.waiting.runs import first_fits, rods
 from pftvp.io.documents import dump_yaml
 from pftvp.io.files import write_text
 
@@ -37,9 +38,9 @@ RACES = [
 
 
 def peers() -> pd.DataFrame:
-    """The bootstrap filter, ours and theirs."""
+    """The bootstrap filter, ours, the release's and theirs."""
     return pd.concat(
-        race([Entry(name, *work) for name in ("bootstrap", *PEERS)], rounds)
+        race([Entry(name, *work) for name in ("bootstrap", "release", *PEERS)], rounds)
         for *work, rounds in RACES
     )
 
@@ -52,7 +53,17 @@ def methods() -> pd.DataFrame:
     )
     entries = [plus, plus._replace(contender="numpy_plus"), adaptive]
     entries += [plus._replace(rows=3000), adaptive._replace(rows=3000)]
-    return pd.concat([race(entries, 15), race([plus._replace(particles=10**6, rows=30)], 2)])
+    smoothed = [adaptive._replace(contender="smoothed", rows=rows) for rows in (300, 3000)]
+    largest = plus._replace(particles=10**6, rows=30)
+    return pd.concat([race(entries, 15), race(smoothed, 3), race([largest], 2)])
+
+
+def banks() -> pd.DataFrame:
+    """256 Gaussian filters without slopes or jumps, ours and dynamax's."""
+    return pd.concat(
+        race([Entry(name, model, 256, rows) for name in ("bank", "dynamax")], rounds)
+        for model, rows, rounds in (("logistic", 300, 20), ("stiff", 100, 20), ("heat", 100, 5))
+    )
 
 
 def threads() -> pd.DataFrame:
@@ -121,4 +132,7 @@ def _cpu_seconds_of_children() -> float:
     return usage.ru_utime + usage.ru_stime
 
 
-PARTS = {part.__name__: part for part in (peers, methods, threads, starts, study, posterior)}
+PARTS = {
+    part.__name__: part
+    for part in (first_fits, rods, posterior, banks, peers, methods, threads, starts, study)
+}

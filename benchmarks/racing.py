@@ -22,10 +22,11 @@ OUT = CHECKOUT / "benchmarks" / "out"
 # A run of so few particles times rows is made twice in its turn, since the first finds the
 # processor's caches filled by another contender.
 _SHORT = 300_000
+_SCRIPTS = *PEERS, "numpy_plus", "dynamax"
 
 
 class Entry(NamedTuple):
-    """`contender` is a peer, `numpy_plus`, or one of our methods."""
+    """`contender` has a script of its own, or is a name that `run_pftvp.py` knows."""
 
     contender: str
     model: str
@@ -34,7 +35,7 @@ class Entry(NamedTuple):
     threads: int = 1
 
     def command(self) -> list[Any]:
-        script = self.contender if self.contender in (*PEERS, "numpy_plus") else "pftvp"
+        script = self.contender if self.contender in _SCRIPTS else "pftvp"
         return [
             python_of(self.contender), CHECKOUT / "benchmarks" / "peers" / f"run_{script}.py",
             self.model, data_file(self.model, self.rows), self.particles, self.contender,
@@ -71,10 +72,10 @@ def start(
     )  # fmt: skip
 
 
-def whole_process(command: Sequence[Any], **variables: str) -> float:
+def whole_process(command: Sequence[Any], cores: int = 1, **variables: str) -> float:
     """Seconds from start to exit. A contender's script is given one seed."""
     began = time.perf_counter()
-    process = start(command, 1, subprocess.STDOUT, **variables)
+    process = start(command, cores, subprocess.STDOUT, **variables)
     printed, _ = process.communicate("0\n")
     if process.returncode:
         raise SystemExit(f"This failed: {process.args}\n{printed}")
@@ -87,8 +88,8 @@ def race(entries: Sequence[Entry], rounds: int) -> pd.DataFrame:
     with ExitStack() as stack:
         for entry in entries:
             command = entry.command()
-            if entry.contender not in PEERS:
-                _fill_kernel_cache(entry._replace(particles=100, rows=10))
+            if entry.contender not in _SCRIPTS:
+                _fill_kernel_cache(entry._replace(particles=128, rows=10))
             began = time.perf_counter()
             processes[entry] = stack.enter_context(start(command, entry.threads))
             runs.append(_run(processes[entry], entry, 0) | {"seconds": time.perf_counter() - began})

@@ -12,9 +12,12 @@ from benchmarks.posterior.agreement import compare, telling_rows
 
 WORK = ["model", "particles", "rows"]
 # Who does the same statistical work as whom.
-_TWINS = dict.fromkeys(PEERS, "bootstrap") | {"numpy_plus": "pf-tvp-plus"}
+_TWINS = dict.fromkeys([*PEERS, "release"], "bootstrap")
+_TWINS |= {"numpy_plus": "pf-tvp-plus", "dynamax": "bank"}
 # An RMSE may differ from ours by this share, and four standard errors.
 _RMSE_SLACK = 0.005
+# In dynamax θ is held between rows, and in our bank it runs straight from one to the next.
+_RMSE_SLACK_OF_BANKS = 0.1
 
 
 class Finding(NamedTuple):
@@ -42,7 +45,8 @@ def check_same_work(runs: pd.DataFrame) -> None:
         rmse = own.groupby("contender").rmse.agg(["mean", "sem"])
         for peer in rmse.index.intersection(list(_TWINS)):
             theirs, ours = rmse.loc[peer], rmse.loc[_TWINS[peer]]
-            allowed = _RMSE_SLACK * ours["mean"] + 4 * math.hypot(ours["sem"], theirs["sem"])
+            slack = _RMSE_SLACK_OF_BANKS if peer == "dynamax" else _RMSE_SLACK
+            allowed = slack * ours["mean"] + 4 * math.hypot(ours["sem"], theirs["sem"])
             if not abs(theirs["mean"] - ours["mean"]) <= allowed:
                 raise SystemExit(f"On {work}, {peer} does not reach our RMSE:\n{rmse}")
         if own.groupby(["contender", "round"]).digest.nunique().max() > 1:
@@ -51,6 +55,9 @@ def check_same_work(runs: pd.DataFrame) -> None:
 
 def summary(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     readers = {
+        "first_fits": _first_fits,
+        "rods": _rods,
+        "banks": _banks,
         "peers": _peers,
         "methods": _methods,
         "threads": _threads,
@@ -72,6 +79,49 @@ def _warm(runs: pd.DataFrame, columns: str | list[str], values: str = "seconds")
     return runs[runs["round"] > 0].pivot(index="round", columns=columns, values=values)
 
 
+def _first_fits(runs: pd.DataFrame) -> Iterator[Finding]:
+    for cached, own in runs.groupby("cached"):
+        seconds = own.pivot(index="round", columns=["contender", "example"], values="seconds")
+        fit, old = "cached fit" if cached else "first fit", seconds["release", "release"]
+        yield Finding(f"{fit} of the release, s", *typical(old))
+        for example, whose in (("release", "the release's"), ("ours", "today's")):
+            ours, push = seconds["ours", example], 0.4 if cached else 0.3
+            yield Finding(f"{fit} of {whose} example, s", *typical(ours))
+            yield Finding(f"{fit} of {whose} example ÷ release", *typical(ours / old), 0.6, push)
+
+
+def _rods(runs: pd.DataFrame) -> Iterator[Finding]:
+    work = ["cells", "cubic", "estimate"]
+    old = runs[runs.contender == "release"].set_index([*work, "round"]).sort_index()
+    for (cells, cubic, kind), own in runs[runs.contender == "ours"].groupby(work):
+        name, ours = f"{kind} rod of {cells}{', nonlinear' * cubic}", own.set_index("round")
+        yield Finding(f"{name}, s", *typical(ours.seconds))
+        yield Finding(f"{name}, peak MB", ours.peak_mb.max(), must=2000, push=1000)
+        if (50, cubic, kind) in old.index:
+            theirs = old.loc[50, cubic, kind]
+            targets = (0.33, 0.1) if kind == "filtered" else (4, 1)
+            share = typical(ours.seconds / theirs.seconds)
+            yield Finding(f"{name} ÷ the release at 50", *share, *targets)
+        for role in ("source", "states"):
+            error, covered = f"rmse of {role}", f"coverage of {role}"
+            yield Finding(f"{name}, {covered}", ours[covered].mean(), ours[covered].sem())
+            if (cells, cubic, kind) in old.index:
+                yield Finding(
+                    f"{name}, the release's", theirs[covered].mean(), theirs[covered].sem()
+                )
+                yield Finding(f"{name}, {error} ÷ release", *typical(ours[error] / theirs[error]))
+
+
+def _banks(runs: pd.DataFrame) -> Iterator[Finding]:
+    for model, own in runs.groupby("model", sort=False):
+        seconds, rmse = _warm(own, "contender"), _warm(own, "contender", "rmse")
+        yield Finding(f"our bank, {model}, s", *typical(seconds.bank))
+        yield Finding(
+            f"dynamax ÷ our bank, {model}", *typical(seconds.dynamax / seconds.bank), 2, 5
+        )
+        yield Finding(f"RMSE, dynamax ÷ our bank, {model}", *typical(rmse.dynamax / rmse.bank))
+
+
 def _peers(runs: pd.DataFrame) -> Iterator[Finding]:
     for (model, size, _), own in runs.groupby(WORK, sort=False):
         seconds, work = _warm(own, "contender"), f"{model}, N = {size:,}"
@@ -81,6 +131,7 @@ def _peers(runs: pd.DataFrame) -> Iterator[Finding]:
             f"ns of ours, {work}",
             *typical(own.ns[(own.contender == "bootstrap") & (own["round"] > 0)]),
         )
+        yield Finding(f"release ÷ ours, {work}", *typical(seconds.release / seconds.bootstrap))
         for peer in PEERS:
             targets = {"jax": (2, 4), library: (4, 10)}.get(peer, ()) if has_target else ()
             yield Finding(
@@ -105,9 +156,12 @@ def _methods(runs: pd.DataFrame) -> Iterator[Finding]:
     seconds = _warm(runs[runs.particles < 10**6], ["contender", "rows"])
     gain = typical(seconds["numpy_plus", 300] / seconds["pf-tvp-plus", 300])
     yield Finding("NumPy ÷ PF-TVP+ with bands, N = 5,000", *gain, 3, 8)
-    for method in ("pf-tvp-plus", "adaptive"):
-        growth = typical(seconds[method, 3000] / seconds[method, 300])
+    peaks = runs[runs.particles < 10**6].groupby(["contender", "rows"]).peak_mb.max()
+    for method in ("pf-tvp-plus", "adaptive", "smoothed"):
+        growth = typical((seconds[method, 3000] / seconds[method, 300]).dropna())
         yield Finding(f"3,000 rows ÷ 300, {method}", *growth)
+        for rows in (300, 3000):
+            yield Finding(f"peak MB of {method}, {rows:,} rows", peaks[method, rows])
     yield _memory(runs, "pf-tvp-plus")
 
 
@@ -145,6 +199,8 @@ def _posterior(runs: pd.DataFrame) -> Iterator[Finding]:
         for quantity, rows in compare(own).groupby("quantity"):
             yield from _agreement(f"{model}, {quantity}", rows)
         yield from _samplers(model, own[own.sampler == "ours"], own[own.sampler == "nuts"])
+        if (own.sampler == "racing nuts").any():
+            yield from _race_with_nuts(model, own)
 
 
 def _agreement(name: str, rows: pd.DataFrame) -> Iterator[Finding]:
@@ -170,3 +226,26 @@ def _samplers(model: str, ours: pd.DataFrame, nuts: pd.DataFrame) -> Iterator[Fi
     yield Finding(f"{model}: one fit, s", fit, fit_se)
     error = chain / fit * math.hypot(fit_se / fit, chain_se / chain)
     yield Finding(f"{model}: one chain of NUTS ÷ one fit", chain / fit, error)
+
+
+def _race_with_nuts(model: str, runs: pd.DataFrame) -> Iterator[Finding]:
+    """Our effective draws come from the spread of the means over seeds, for the worst quantity."""
+    ours, nuts = (
+        runs[runs.sampler == name].groupby(["quantity", "row"]) for name in ("ours", "nuts")
+    )
+    effective = (nuts.sd.mean() ** 2 / ours["mean"].var()).min(skipna=False)
+    fit, fit_se = typical(ours.seconds.mean())
+    fit_se = fit * math.hypot(fit_se / fit, (effective < 400) * (2 / ours.size().min()) ** 0.5)
+    fit, fit_se = (value * max(400 / effective, 1) for value in (fit, fit_se))
+    yield Finding(f"{model}: effective draws of one fit", effective)
+    yield Finding(f"{model}: 400 effective draws, s", fit, fit_se)
+    settings = runs[runs.sampler == "racing nuts"].groupby("acceptance")
+    sound = [own for _, own in settings if own.r_hat.max() < 1.02 and own.divergences.mean() < 0.01]
+    if not sound:
+        yield Finding(f"{model}: NUTS ÷ ours, where no setting of NUTS converged", math.nan)
+        return
+    best = min(sound, key=lambda own: own.seconds.mean())
+    chain, chain_se = typical(best.seconds)
+    error = chain / fit * math.hypot(fit_se / fit, chain_se / chain)
+    yield Finding(f"{model}: NUTS at acceptance {best.acceptance.max()}, s", chain, chain_se)
+    yield Finding(f"{model}: NUTS ÷ ours, 400 effective draws", chain / fit, error, 20, 100)

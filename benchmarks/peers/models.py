@@ -19,6 +19,11 @@ class Model(NamedTuple):
     step: float
     take_step: Callable[[Any, Any, float, Any], Any]
 
+    @property
+    def drifts(self) -> list[float]:
+        """The range that a bank of filters covers."""
+        return [self.noises[-1] / 30, self.noises[-1] * 10]
+
     def flow(self, x: Any, theta: Any, arrays: Any = np) -> Any:
         for _ in range(2):
             x = self.take_step(x, theta, self.step, arrays)

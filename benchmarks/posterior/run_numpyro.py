@@ -2,7 +2,7 @@
 
 Usage: SCRIPT MODEL DATA.csv CHAINS ABSENT LEAN. The data's columns are the time and the readings.
 ABSENT and LEAN shape the prior of a learned drift, as in docs/adaptive.md. The answer is a line of
-JSON, with a record for each chain, quantity and row.
+JSON, with a record for each chain, quantity and row, and for each setting tried in the race.
 """
 
 import json
@@ -22,6 +22,7 @@ from numpyro.infer import MCMC, NUTS, init_to_median
 
 numpyro.enable_x64()
 WARM_UP, DRAWS = 1000, 2000
+RACE_WARM_UP, RACE_DRAWS, RACE_ACCEPTANCES, EFFECTIVE = 300, 1000, (0.8, 0.9, 0.95, 0.99), 400
 ABSENT, LEAN = map(float, sys.argv[4:])
 
 
@@ -87,6 +88,42 @@ def predation(readings: Any) -> None:
     sample("seen", LogNormal(jnp.log(x), 0.2), obs=readings)
 
 
+def race(model: Any, readings: Any, chains: int) -> list[dict[str, Any]]:
+    """For each setting, the seconds of a short warm-up and of enough draws after it."""
+
+    def chain(key: Any, acceptance: Any) -> Any:
+        kernel = NUTS(
+            model, dense_mass=True, target_accept_prob=acceptance, init_strategy=init_to_median
+        )
+        mcmc = MCMC(kernel, num_warmup=RACE_WARM_UP, num_samples=RACE_DRAWS, progress_bar=False)
+        mcmc.warmup(key, readings, collect_warmup=True, extra_fields=("num_steps",))
+        warming = mcmc.get_extra_fields()["num_steps"].sum()
+        mcmc.run(mcmc.post_warmup_state.rng_key, readings, extra_fields=("num_steps", "diverging"))
+        fields = mcmc.get_extra_fields()
+        share = warming / (warming + fields["num_steps"].sum())
+        return mcmc.get_samples(), share, fields["diverging"].mean()
+
+    compiled, records = jax.jit(chain).lower(jax.random.key(0), 0.8).compile(), []
+    for acceptance in RACE_ACCEPTANCES:
+        runs = []
+        for seed in range(chains):
+            began = time.perf_counter()
+            found = jax.block_until_ready(compiled(jax.random.key(seed), acceptance))
+            runs.append((*found, time.perf_counter() - began))
+        sites = [np.array([run[0][s] for run in runs]) for s in runs[0][0] if s[0] != "_"]
+        effective = min(effective_sample_size(site).min() for site in sites) / chains
+        r_hat = float(max(split_gelman_rubin(site).max() for site in sites))
+        records += [
+            {
+                "sampler": "racing nuts", "seed": seed, "acceptance": acceptance, "r_hat": r_hat,
+                "divergences": float(diverged),
+                "seconds": float(seconds * (share + (1 - share) * EFFECTIVE / effective)),
+            }
+            for seed, (_, share, diverged, seconds) in enumerate(runs)
+        ]  # fmt: skip
+    return records
+
+
 def main(name: str, data: str, chains: str) -> None:
     model = {"gain": gain, "epidemic": epidemic, "predation": predation}[name]
     readings = np.loadtxt(data, delimiter=",", skiprows=1)[:, 1:]
@@ -106,11 +143,11 @@ def main(name: str, data: str, chains: str) -> None:
         draws, divergences = jax.block_until_ready(compiled(jax.random.key(seed)))
         runs.append(draws)
         facts.append({"seconds": time.perf_counter() - began, "divergences": int(divergences)})
-    records = []
+    records = race(model, readings, int(chains))
     for quantity in (site for site in runs[0] if not site.startswith("_")):
         by_row = np.array([run[quantity] for run in runs]).reshape(len(runs), DRAWS, -1)
         for row, draws in enumerate(np.moveaxis(by_row, -1, 0)):
-            shared = {"quantity": quantity, "row": row, "sd": draws.std()}
+            shared = {"sampler": "nuts", "quantity": quantity, "row": row, "sd": draws.std()}
             shared["r_hat"] = float(split_gelman_rubin(draws))
             shared["effective_draws"] = float(effective_sample_size(draws))
             for seed, (low, median, high) in enumerate(

@@ -7,16 +7,14 @@ from pathlib import Path
 import pandas as pd
 
 import pftvp
-from benchmarks.environments import python_of
+from benchmarks.environments import XLA_FLAGS, python_of
 from benchmarks.racing import OUT, start
 from pftvp.data.write import write_table
 from pftvp.methods.adaptive.prior import PRIOR
 from pftvp.problem import Problem
 
 _MODELS = "gain", "epidemic", "predation"
-_FITS, _CHAINS = 10, 4
-# XLA then compiles a whole scan as one kernel, which more than halves the time of a gradient.
-_XLA_FLAGS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=1000000"
+_FITS, _CHAINS = 60, 4
 _HERE = Path(__file__).parent
 
 
@@ -30,7 +28,7 @@ def _sample_both(model: str) -> pd.DataFrame:
     write_table(pftvp.simulate(problem, seed=1).data[["time", *problem.columns]], data)
     _fit(problem, data, 0)  # compiles
     ours = pd.concat(_fit(problem, data, seed) for seed in range(1, _FITS + 1))
-    runs = pd.concat([ours.assign(sampler="ours"), _nuts(model, data).assign(sampler="nuts")])
+    runs = pd.concat([ours.assign(sampler="ours"), _nuts(model, data)])
     print(f"The posterior of {model}: sampled by both", flush=True)
     return runs.assign(model=model)
 
@@ -47,6 +45,7 @@ def _fit(problem: Problem, data: Path, seed: int) -> pd.DataFrame:
             "seed": seed,
             "quantity": found.variable,
             "row": found.groupby("variable").cumcount(),
+            "mean": found["mean"],
             "median": found.q50,
             "width": found.q975 - found.q025,
             "seconds": seconds,
@@ -57,7 +56,7 @@ def _fit(problem: Problem, data: Path, seed: int) -> pd.DataFrame:
 
 def _nuts(model: str, data: Path) -> pd.DataFrame:
     command = [python_of("numpyro"), _HERE / "run_numpyro.py", model, data, _CHAINS]
-    process = start([*command, PRIOR.drift.absent, PRIOR.drift.lean], XLA_FLAGS=_XLA_FLAGS)
+    process = start([*command, PRIOR.drift.absent, PRIOR.drift.lean], XLA_FLAGS=XLA_FLAGS)
     printed, _ = process.communicate()
     if process.returncode:
         raise SystemExit(f"This failed: {process.args}")

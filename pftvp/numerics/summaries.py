@@ -6,7 +6,7 @@ import math
 import numpy as np
 from numba import float64, int32, prange, uint64
 
-from pftvp.numerics.compiler.intrinsics import larger, stack_array
+from pftvp.numerics.compiler.intrinsics import larger, stack_array, where
 from pftvp.numerics.compiler.jit import CHUNK, Threaded, chunk_of, count_chunks, loop
 from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Ints1
 from pftvp.numerics.levels import LEVELS
@@ -55,8 +55,8 @@ def _chunk_moments(values: np.ndarray, weights: np.ndarray, out: np.ndarray) -> 
         total += weight
         first += weight * (value if weight > 0 else 0.0)
         counted = (weight > 0) & (value == value)
-        greatest = larger(greatest, value if counted else -math.inf)
-        negated_least = larger(negated_least, -value if counted else -math.inf)
+        greatest = larger(greatest, where(counted, value, -1e308))
+        negated_least = larger(negated_least, where(counted, -value, -1e308))
     mean = first / total if total > 0 else 0.0
     squares = 0.0
     for i in range(len(values)):

@@ -32,6 +32,8 @@ class Table:
         x, y = self._points
         rises, falls = (np.append(0, np.maximum(way * np.diff(y), 0).cumsum()) for way in (1, -1))
         rise, fall = (np.interp(high, x, own) - np.interp(low, x, own) for own in (rises, falls))
+        slack = 1e-15 * (rises[-1] + falls[-1] + np.abs(y).max())  # for the rounding of the sums
+        fall, rise = fall + slack * (fall > 0), rise + slack * (rise > 0)
         return np.maximum(self.at(low) - fall, y.min()), np.minimum(self.at(low) + rise, y.max())
 
     @property

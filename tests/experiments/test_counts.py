@@ -70,7 +70,7 @@ def test_a_factor_is_read_at_the_rows_own_time(method):
 def weekly_counts(weeks=10):
     dates = pd.date_range("2021-03-03", periods=7 * weeks)
     return pd.DataFrame(
-        {"date": dates, "y": np.random.default_rng(3).poisson(95 * WEEK[dates.weekday])}
+        {"date": dates, "y": np.random.default_rng(3).poisson(95 * WEEK[dates.day_of_week])}
     )
 
 
@@ -79,7 +79,7 @@ def test_a_rhythm_finds_each_weekdays_share_and_names_it(method):
     data = weekly_counts()
     problem = flow({"over": 1, "family": "poisson", "rhythm": 7}, time={})
     result = run(problem, data, method, forecast=7)
-    by_day = data.groupby(data.date.dt.weekday).y.mean().to_numpy()
+    by_day = data.groupby(data.date.dt.day_of_week).y.mean().to_numpy()
     names = [f"rhythm:y[{day}]" for day in ("Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun")]
     constants = result.constants.set_index("variable")
     assert list(constants.index) == ["r", *names]
@@ -90,12 +90,14 @@ def test_a_rhythm_finds_each_weekdays_share_and_names_it(method):
     if method == "adaptive":
         assert set(result.samples(3).variable) == {"r", *names}
         ahead = result.predictive.query("estimate == 'forecast'")
-        assert ahead["mean"].to_numpy() == pytest.approx(by_day[ahead.time.dt.weekday], rel=0.03)
+        assert ahead["mean"].to_numpy() == pytest.approx(
+            by_day[ahead.time.dt.day_of_week], rel=0.03
+        )
 
 
 def test_a_weekly_period_in_the_residuals_names_the_key_that_helps():
     data, problem = weekly_counts(), flow({"over": 1, "family": "poisson"}, time={})
-    day = data.date.dt.weekday
+    day = data.date.dt.day_of_week
     held_back = data.assign(
         y=np.random.default_rng(4).poisson(95 * np.array([3, 1, 1, 1, 1, 0, 0])[day])
     )

@@ -76,7 +76,7 @@ def test_the_compile_clock_counts_its_own_thread_alone():
         with global_compiler_lock:
             time.sleep(0.05)
 
-    with CompileClock().running() as clock:
+    with CompileClock(estimate=lambda: 1).running() as clock:
         other = threading.Thread(target=compile_something)
         other.start()
         other.join()

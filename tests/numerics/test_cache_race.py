@@ -2,6 +2,9 @@ import os
 import subprocess
 import sys
 
+import pytest
+from scipy import stats
+
 from tests.exact import SCENARIOS
 
 FIT = """
@@ -37,3 +40,17 @@ def test_jobs_may_race_for_an_empty_cache_and_agree_to_the_last_digit(tmp_path):
         capture_output=True, text=True, check=True,
     )  # fmt: skip
     assert done.stderr.count("Compiling.") == 1
+
+
+def test_a_helper_serves_plain_numba_after_a_kernel_has_changed_its_own_copy(tmp_path):
+    code = """
+import numba
+from pftvp.families import FAMILIES
+from pftvp.families.calling import address
+tail = FAMILIES["student_t"].tail
+address(FAMILIES["student_t"], "update", 1)
+print(numba.njit(lambda *numbers: tail(*numbers))(1.0, -1.0, 4.0, 1.0, 0.5, 0.0)[0])
+"""
+    environment = os.environ | {"PFTVP_CACHE": str(tmp_path)}
+    printed = subprocess.check_output([sys.executable, "-c", code], env=environment)
+    assert float(printed) == pytest.approx(stats.t(4, 0.5).logcdf(1))

@@ -139,7 +139,7 @@ def test_an_interval_keeps_the_end_unless_rows_are_given(tmp_path):
 
 
 def test_a_star_takes_no_folder_and_tuning_shares_nothing_with_the_study(tmp_path):
-    assert len(load_study([prepare(tmp_path, "blocks: {a: {method: enkf}}")]).scenarios) == 14
+    assert len(load_study([prepare(tmp_path, "blocks: {a: {method: enkf}}")]).scenarios) == 16
     reported, tuning = (
         expand(load_study([WORKFLOW / f"config/{n}.yaml"])) for n in ("config", "tuning")
     )

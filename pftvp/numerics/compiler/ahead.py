@@ -10,6 +10,7 @@ import sys
 import timeit
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -25,36 +26,37 @@ _MOST_HELPERS = 3
 # A helper takes about as long to start as so many bytes of code take to compile.
 _WORTH_A_HELPER = 4000
 # The time to compile a byte, in turns of the loop in `_seconds_per_turn`.
-_TURNS_PER_BYTE = 7500
+_TURNS_PER_BYTE = 9000
 
 
 def missing_kernels(names: Sequence[str]) -> list[str]:
-    return [name for name in names if not _kernel(name).is_stored]
+    return [name for name in names if not (_kernel(name).overloads or _kernel(name).is_stored)]
 
 
 @contextmanager
 def compiling_ahead(names: Sequence[str]) -> Iterator[None]:
     """`names` are in the order of their first use. Helpers start from the last."""
-    variables = {
-        "PFTVP_CACHE": str(cache_folder().parent),
-        "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[3]), *sys.path[1:]]),
-    }
     helpers = []
     try:
         for _ in range(_count_helpers(names)):
             with suppress(OSError):  # The fit then compiles them itself.
-                helpers.append(
-                    subprocess.Popen(
-                        [sys.executable, "-P", "-m", __name__, *reversed(names)],
-                        env=os.environ | variables, stdin=subprocess.DEVNULL,
-                        stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
-                    )
-                )  # fmt: skip
+                helpers.append(_start_helper(names))
         yield
     finally:
         for helper in helpers:
             helper.kill()
             helper.wait()
+
+
+def _start_helper(names: Sequence[str]) -> subprocess.Popen[bytes]:
+    variables = {
+        "PFTVP_CACHE": str(cache_folder().parent),
+        "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[3]), *sys.path[1:]]),
+    }
+    return subprocess.Popen(
+        [sys.executable, "-P", "-m", __name__, *reversed(names)], env=os.environ | variables,
+        stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+    )  # fmt: skip
 
 
 def seconds_to_compile(names: Sequence[str], more_bytes: int) -> float:
@@ -90,6 +92,7 @@ def _seconds_per_turn() -> float:
     )
 
 
+@cache
 def _kernel(name: str) -> Kernel:
     module, _, attribute = name.partition(":")
     found: Any = getattr(import_module(module), attribute)

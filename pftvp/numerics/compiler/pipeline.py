@@ -34,10 +34,11 @@ class _Library(codegen.JITCodeLibrary):
         self._optimise(self._final_module)
 
     def _optimise(self, module: Any) -> None:
-        # Else the linker would take whichever copy of a helper this process loaded first.
+        # Else the linker would take whichever copy of a helper this process loaded first. It sees
+        # even internal ones, whose arguments LLVM may have changed.
         for function in module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr:
-                function.linkage = "internal"
+                function.linkage = "private"
         passes, builder = self._codegen._module_pass_manager()
         passes.run(module, builder)
 
@@ -94,28 +95,21 @@ def _for_linking(module: Any) -> Any:
 class _WideLower(lowering.Lower):
     def pre_lower(self) -> None:
         super().pre_lower()
-        self._loops: dict[int, Any] = {}
         # LLVM keeps to 256-bit vectors unless a function asks for more.
         set.add(self.function.attributes, '"prefer-vector-width"="512"')
 
     def lower_inst(self, statement: Any) -> None:
         super().lower_inst(statement)
-        if isinstance(statement, numba_ir.Jump):
+        if isinstance(statement, numba_ir.Jump) and self.func_ir.func_id.func in INTERLEAVED:
             heads = self.blocks[statement.target].find_exprs("iternext")
             if any(heads) and self.blkmap[statement.target].is_terminated:
-                self.builder.block.terminator.set_metadata("llvm.loop", self._hints(statement))
+                self._interleave(self.builder.block.terminator)
 
-    def _hints(self, jump_back: Any) -> Any:
-        """Unrolling a loop of unknown length gains nothing here, and is slow to compile."""
-        if jump_back.target not in self._loops:
-            hints: list[list[Any]] = [["llvm.loop.unroll.runtime.disable"]]
-            if self.func_ir.func_id.func in INTERLEAVED:
-                hints.append(["llvm.loop.interleave.count", ir.IntType(32)(4)])
-            nodes = [self.module.add_metadata(hint) for hint in hints]
-            node = ir.MDValue(self.module, [], name=str(len(self.module.metadata)))
-            node.operands = node, *nodes  # LLVM wants a loop's node to begin with itself
-            self._loops[jump_back.target] = node
-        return self._loops[jump_back.target]
+    def _interleave(self, jump_back: Any) -> None:
+        hint = self.module.add_metadata(["llvm.loop.interleave.count", ir.IntType(32)(4)])
+        node = ir.MDValue(self.module, [], name=str(len(self.module.metadata)))
+        node.operands = node, hint  # LLVM wants a loop's node to begin with itself
+        jump_back.set_metadata("llvm.loop", node)
 
 
 @register_pass(mutates_CFG=True, analysis_only=False)

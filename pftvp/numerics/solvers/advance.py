@@ -55,11 +55,11 @@ def advance_blocks(
             load_row(values, row, first, work, row)
         for row in range(past_rows):
             load_row(values, inputs + row, first, history, row)
-        steps = int(leg[STEPS])
-        for step in range(steps or int(events[0] > 0)):
-            if not steps:
-                call(events, 0.0, 0.0, leg, work)
-            elif scheme[ADDRESS]:
+        if events[0] and not leg[STEPS]:
+            call(events, 0.0, 0.0, leg, work)
+            _clip(x, bounds)
+        for step in range(int(leg[STEPS])):
+            if scheme[ADDRESS]:
                 sizes = step, equations, inputs, depth
                 call_at(scheme[ADDRESS], (*sizes, rates, newton, leg, scheme, work))
             else:

@@ -46,7 +46,7 @@ def engine_seconds(algorithms: Collection[str]) -> float:
     """Compiling the shared kernels that the cache lacks."""
     seconds = JOB_SECONDS
     if set(algorithms) - {"spline"} and not _is_compiled("numerics/solvers"):
-        seconds += 8 + len(algorithms)
+        seconds += 10 + len(algorithms)
     if "adaptive" in algorithms and not _is_compiled("methods/adaptive/gaussian"):
         seconds += 8
     if "adaptive" in algorithms and not _is_compiled("methods/adaptive/posterior"):
