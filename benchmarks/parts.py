@@ -61,7 +61,7 @@ def methods() -> pd.DataFrame:
 def banks() -> pd.DataFrame:
     """256 Gaussian filters without slopes or jumps, ours and dynamax's."""
     return pd.concat(
-        race([Entry(name, model, 256, rows) for name in ("bank", "dynamax")], rounds)
+        race([Entry(name, model, 256, rows) for name in ("bank", "refined", "dynamax")], rounds)
         for model, rows, rounds in (("logistic", 300, 20), ("stiff", 100, 20), ("heat", 100, 5))
     )
 

@@ -119,6 +119,7 @@ def _banks(runs: pd.DataFrame) -> Iterator[Finding]:
         yield Finding(
             f"dynamax ÷ our bank, {model}", *typical(seconds.dynamax / seconds.bank), 2, 5
         )
+        yield Finding(f"the same, refined, {model}", *typical(seconds.dynamax / seconds.refined))
         yield Finding(f"RMSE, dynamax ÷ our bank, {model}", *typical(rmse.dynamax / rmse.bank))
 
 

@@ -42,6 +42,8 @@ class Bank:
         blocks, count, size, _ = self.mean.shape
         observed, sensors = model.equations.observed_rows, len(model.kinds)
         self.motion = Linearisation(blocks, np.arange(size), model.size, size)
+        if count == 1:  # there is nothing to pool
+            self.motion.centre, self.motion.spread = self.mean[:, 0], self.cov[:, 0]
         self.sight = Linearisation(blocks, observed, sensors, sensors)
         self._inputs = np.arange(model.inputs)
         self._solved = _Points(model.rows, blocks, model.inputs)
@@ -77,6 +79,22 @@ class Bank:
         self._before = np.empty_like(self.mean)
         self.readings, self._lengths = model.schedule.leg_places, model.schedule.lengths
         self._sd_rows, self._has_events = problem.sd_rows, bool(problem.events)
+        self._is_sight_fixed = self._fix_sight()
+
+    def _fix_sight(self) -> bool:
+        """Observations of plain rows have one line for all time, and need no sigma points."""
+        model, line = self.model, self.sight
+        direct, has_totals = model.observer[0].tolist(), any(model.schedule.slots)
+        if (
+            not direct
+            or has_totals
+            or self._sd_rows
+            or len(self._links)
+            or set(direct) & set(self._logs[:, 0])
+        ):
+            return False
+        line.slope[:] = np.equal.outer(direct, line.rows)[..., None]
+        return True
 
     @classmethod
     def start(cls, members: Members, beliefs: Beliefs, count: int) -> "Bank":
@@ -134,7 +152,8 @@ class Bank:
 
     def predict(self, leg: int) -> None:
         model, line, arrays, length = self.model, self.motion, self.arrays, self._lengths[leg]
-        model.resets.apply_to_gaussians(leg, self.mean, self.cov)
+        if leg in model.schedule.openings:
+            model.resets.apply_to_gaussians(leg, self.mean, self.cov)
         self.focus(line)
         if self.share.shape[1] > 1:
             hypotheses.branch(
@@ -164,6 +183,8 @@ class Bank:
 
     def look(self, leg: int) -> None:
         """Make the observations linear."""
+        if self._is_sight_fixed:
+            return
         self.focus(self.sight)
         points = self._natural(self._seen.around(self.sight, self.sight.rows, self._floors))
         self.model.expect(points.flat, leg, self._expected.reshape(self.sight.outputs, -1))
@@ -194,7 +215,10 @@ class Bank:
 
     def focus(self, line: Linearisation) -> None:
         """Put each member's overall mean and covariance into the line."""
-        hypotheses.collapse(self.mean, self.cov, self.share, line.rows, line.centre, line.spread)
+        if line is self.sight or self.share.shape[1] > 1:
+            hypotheses.collapse(
+                self.mean, self.cov, self.share, line.rows, line.centre, line.spread
+            )
 
 
 class _Points:

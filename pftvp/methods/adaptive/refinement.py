@@ -13,10 +13,12 @@ _PARENTS = 5
 
 def tempered(log_weights: np.ndarray, spread: float) -> np.ndarray:
     """Weights, flattened until they are spread over so many members."""
-    weights = np.exp(0.7 ** np.arange(60)[:, None] * (log_weights - log_weights.max()))
-    weights /= weights.sum(axis=1, keepdims=True)
-    enough = np.square(weights).sum(axis=1) <= 1 / spread
-    return weights[enough.argmax() if enough.any() else -1]
+    for turn in range(60):
+        weights = np.exp(0.7**turn * (log_weights - log_weights.max()))
+        weights /= weights.sum()
+        if weights @ weights <= 1 / spread:
+            break
+    return weights
 
 
 def survivors(log_weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -97,9 +97,9 @@ class CloudFilter(Filter):
 
     def report(self, row: int) -> None:
         self._summarise(self.cloud.values, self.cloud.weights.linear, self.summaries[row])
-        if count := len(self._outputs.names):
+        if self._outputs.names:
             read = self.cloud.values[np.take(self.model.variable_rows, self._outputs.columns)]
-            self.summaries[row, -count:] = self._outputs.describe(
+            self.summaries[row, -len(self._outputs.names) :] = self._outputs.describe(
                 row, read, self.cloud.weights.linear
             )
         if self.smoother:

@@ -49,7 +49,8 @@ class ParticleFilter(CloudFilter):
         return out
 
     def resample(self, weights: Weights, leg: int) -> np.ndarray:
-        self.require_survivors(weights, leg)
+        if weights.ess == 0:
+            self.require_survivors(weights, leg)
         return self.resampler.draw(weights, leg * STREAMS_PER_LEG + RESAMPLING_STREAM)
 
     def refresh_constants(self, cloud: Cloud, leg: int) -> None:

@@ -22,7 +22,7 @@ STEP, STEPS, HISTORY, START, END, FIRST_INPUT = range(6)
 def aligned(rows: int, columns: int) -> np.ndarray:
     """Zeros that start on a cache line."""
     space = np.zeros(rows * columns + 8)
-    skip = -space.ctypes.data % 64 // 8
+    skip = -space.__array_interface__["data"][0] % 64 // 8
     return space[skip : skip + rows * columns].reshape(rows, columns)
 
 

@@ -4,6 +4,7 @@ With it, code that reads like one Kalman filter runs WIDTH of them. An array who
 WIDTH entries becomes, through `packed`, an array of packs without that axis.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -36,18 +37,20 @@ _PACK = _Pack()
 
 
 def zeros(*shape: int) -> np.ndarray:
-    return aligned(int(np.prod(shape)), WIDTH).reshape(*shape, WIDTH)
+    return aligned(math.prod(shape), WIDTH).reshape(*shape, WIDTH)
 
 
 def to_packs(by_member: np.ndarray) -> np.ndarray:
     """From shape (members, …) to (members / WIDTH, …, WIDTH)."""
     out = zeros(len(by_member) // WIDTH, *by_member.shape[1:])
-    out[:] = np.moveaxis(by_member.reshape(len(out), WIDTH, *by_member.shape[1:]), 1, -1)
+    blocks = by_member.reshape(len(out), WIDTH, *by_member.shape[1:])
+    out[:] = blocks.transpose(0, *range(2, out.ndim), 1)
     return out
 
 
 def by_member(packs: np.ndarray) -> np.ndarray:
-    return np.moveaxis(packs, -1, 1).reshape(len(packs) * WIDTH, *packs.shape[1:-1])
+    by_lane = packs.transpose(0, -1, *range(1, packs.ndim - 1))
+    return by_lane.reshape(len(packs) * WIDTH, *packs.shape[1:-1])
 
 
 def _view(keeps_axis: bool) -> Any:

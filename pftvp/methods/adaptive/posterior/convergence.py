@@ -64,7 +64,8 @@ def is_too_coarse(chains: Chains) -> bool:
 
 
 def _ranks(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    ranks = values.argsort(axis=-1).argsort(axis=-1).astype(float)
+    ranks = np.empty(values.shape)
+    np.put_along_axis(ranks, values.argsort(axis=-1), np.arange(values.shape[-1]), axis=-1)
     ranks -= (ranks @ weights)[..., None]
     spread = np.sqrt(ranks**2 @ weights)[..., None]
     varies = np.fmax.reduce(values, axis=-1) > np.fmin.reduce(values, axis=-1)
