@@ -6,6 +6,7 @@ import numpy as np
 
 from pftvp.checks.misfit import Misfit
 from pftvp.checks.remedies import Remedies
+from pftvp.checks.seasons import about_seasons
 from pftvp.checks.self_checks import explain_checks
 from pftvp.checks.wording import later, stretch, when
 from pftvp.dynamics.remedies import for_unsolved, try_one_of
@@ -26,7 +27,7 @@ def find_doubts(
     """`stated` is the problem before we chose ranges for it."""
     remedies = Remedies(task.problem, method.learns)
     doubts = [*explain_checks(task, track), *track.doubts, *_about_data(task), *_about_pulses(task)]
-    doubts += _about_outputs(task, track)
+    doubts += [*_about_outputs(task, track), *about_seasons(task, track)]
     doubts += _about_particles(task, track, remedies)
     if track.predicted is not None:
         for k, observation in enumerate(task.problem.observations):

@@ -86,6 +86,20 @@ def test_an_output_and_the_draws_are_of_the_states():
     assert not result.estimates.variable.str.contains("mode").any()
 
 
+def test_a_rod_without_noise_follows_a_positive_source_from_a_known_start():
+    source = {"prior": {"lognormal": [2, 0.001]}, "walk": "log", "drift": 0.001}
+    problem, times = rod(parameters={"source": source}), STEP * np.arange(1, 9)
+    problem["states"][f"u[i=1..{CELLS}]"] |= {"prior": 300, "noise": 0}
+    a = 8 * (np.eye(CELLS, k=1) + np.eye(CELLS, k=-1) - 2 * np.eye(CELLS))
+    rise = [np.linalg.solve(a, (expm(a * t) - np.eye(CELLS)) @ (2 * SOURCE)) for t in times]
+    data = {f"y{i}": 300 + np.array(rise)[:, i - 1] for i in SENSORS} | {"time": times}
+    result = fit(problem, data, smooth=True)
+    assert "modes" in result.settings
+    for kind in ("filtered", "smoothed"):
+        found = np.array([column(result, name, "mean", kind) for name in NAMES[:-1]])
+        assert pytest.approx(np.array(rise), abs=0.002) == found.T - 300
+
+
 def test_resuming_equals_one_pass(tmp_path):
     data = exact(0)[0]
     first, rest = ({k: v[part] for k, v in data.items()} for part in (slice(9), slice(9, None)))

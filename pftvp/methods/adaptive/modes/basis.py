@@ -12,7 +12,7 @@ MOST_MODES = 64
 _DOUBLINGS = 15
 # The relative errors allowed: of the response to a drive, which can be many sds in size, and of
 # what shapes only the uncertainty. A response that has faded is judged at this share of its peak.
-OF_DRIVES, _OF_COVARIANCES, _FADED = 1e-5, 0.02, 0.03
+OF_DRIVES, _OF_COVARIANCES, _FADED = 1e-5, 0.03, 0.03
 
 
 def find_basis(a: np.ndarray, g: np.ndarray, h: np.ndarray, interval: float) -> np.ndarray | None:

@@ -67,7 +67,10 @@ class FilterOfModes(BankFilter):
         errors = np.pad(errors, (0, len(remainders) - rows), "edge")
         remainders[:, 0] += errors[:, None] ** 2
         mean = self._block.centre + change
-        variance = variance + np.maximum(remainders[:rows, 0] + noise * remainders[:rows, 1], 0)
+        # Where the block carries things one way, the remainder can be a little below zero.
+        variance = variance + np.maximum(
+            remainders[:rows, 0] + noise * remainders[:rows, 1], -variance / 4
+        )
         filtered = Summary.gaussian((), mean, np.sqrt(np.maximum(variance, 0))).values
         if not self.task.quantiles:
             filtered[..., 2:] = np.nan

@@ -32,7 +32,8 @@ def reduce_block(
         return None
     first, names = block.states[0], {state.name for state in block.states}
     modes = [symbol(f"{family_of(first.name)}[mode {k}]") for k in range(basis.shape[1])]
-    a, sd = basis.T @ block.a @ basis, block.prior_sd
+    # With a known start, the bank would carry a mode that stays positive on the log scale.
+    a, sd = basis.T @ block.a @ basis, max(block.prior_sd, 1e-100)
     a[np.abs(a) < ROUNDING * np.abs(a).max()] = 0.0
     rates = [_sum(row, [*modes, *block.terms]) for row in np.hstack([a, basis.T @ block.g])]
     states = [
