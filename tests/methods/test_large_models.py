@@ -128,3 +128,14 @@ def test_drives_of_one_form_are_one_term():
     block = largest_block(pftvp.load_problem(rod(more=" + i*source*sin(t)/2")))
     assert len(block.terms) == 2
     assert any(np.allclose(g, np.arange(1, CELLS + 1) / 2) for g in block.g.T)
+
+
+def test_a_noisy_rod_is_simulated_although_its_far_cells_start_at_nothing():
+    every = f"u[i=1..{CELLS}]"
+    truth = {"initial": {every: 0}, "noise": {every: 1e-9}, "parameters": {"source": 2}}
+    problem = rod(truth=truth | {"times": [STEP]}, constants={"u[0]": 0, f"u[{CELLS + 1}]": 0})
+    problem["states"][every]["rate"] = problem["states"][every]["rate"].replace("^2/4", "^2/1")
+    a = 8 * (np.eye(CELLS, k=1) + np.eye(CELLS, k=-1) - 2 * np.eye(CELLS))
+    exact = np.linalg.solve(a, (expm(a * STEP) - np.eye(CELLS)) @ (2 * SOURCE**4))
+    found = pftvp.simulate(problem).truth
+    assert [found[name][0] for name in NAMES[:-1]] == pytest.approx(exact, abs=1e-7)

@@ -1,9 +1,13 @@
 """The quick study and its report, through the commands that a user types."""
 
+import os
 import subprocess
 import sys
+from pathlib import Path
 
+import nbformat
 import pytest
+from nbclient import NotebookClient
 
 from tests.study.compare import assert_same, read_tables
 
@@ -43,6 +47,24 @@ def test_the_report_has_findings_and_figures(folder):
         assert (folder / "results/report/figures" / figure).stat().st_size > 1000
     assert "adaptive" in pftvp(folder, "show", "--top", "1")
     assert "Nothing to be done" in pftvp(folder, "study", "--quick")
+
+
+def test_the_example_notebook_runs_on_its_tables(folder, monkeypatch, tmp_path):
+    notebook = nbformat.read(Path(__file__).parents[2] / "examples/study-and-fit.ipynb", 4)
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert not any(cell.outputs or cell.execution_count for cell in code)
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    notebook.cells.append(
+        nbformat.v4.new_code_cell(
+            "assert len(comparison) == 3 and (comparison['count'] == 3).all() and len(fixed) == 5\n"
+            "assert abs(k.q50[8] - 0.05) < 0.005 and abs(k.q50[24] - 0.02) < 0.003"
+        )
+    )
+    NotebookClient(notebook, timeout=600, resources={"metadata": {"path": folder}}).execute()
+    shown = [output.get("data", {}) for cell in code for output in cell.outputs]
+    assert any("image/png" in data for data in shown)
+    assert any("<img" in data.get("text/html", "") for data in shown)
 
 
 def test_snakemakes_own_report(folder):

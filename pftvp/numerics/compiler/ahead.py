@@ -51,7 +51,7 @@ def compiling_ahead(names: Sequence[str]) -> Iterator[None]:
 def _start_helper(names: Sequence[str]) -> subprocess.Popen[bytes]:
     variables = {
         "PFTVP_CACHE": str(cache_folder().parent),
-        "PYTHONPATH": os.pathsep.join([str(Path(__file__).parents[3]), *sys.path[1:]]),
+        "PYTHONPATH": os.pathsep.join([*filter(None, sys.path), str(Path(__file__).parents[3])]),
     }
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__, *reversed(names)], env=os.environ | variables,

@@ -82,8 +82,9 @@ def cache_folder() -> Path:
         except OSError:
             continue
         return folder
-    folder = Path(tempfile.mkdtemp(prefix="pftvp-"))
-    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    root = Path(tempfile.mkdtemp(prefix="pftvp-"))
+    atexit.register(shutil.rmtree, root, ignore_errors=True)
+    (folder := root / _fingerprint()).mkdir()
     return folder
 
 

@@ -1,0 +1,78 @@
+"""What shortens a user's wait, or tells of it, changes no result."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+import pftvp
+from pftvp.cli import terminal
+from pftvp.fitting import painter
+from pftvp.io import process
+from pftvp.methods.adaptive import Adaptive
+from pftvp.numerics.compiler import ahead
+from pftvp.numerics.compiler.cache import claim
+from pftvp.numerics.compiler.kinds import signature_of
+from tests.exact import fit
+
+FIT = "fit", "problem.yaml", "data.csv"
+
+
+def test_a_log_gets_progress_only_from_a_long_fit(run, monkeypatch):
+    run("init", "nile")
+    assert "% after" not in run(*FIT, "--no-figures")
+    monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0.0)
+    printed = run(*FIT, "--no-figures", "--smooth")
+    assert "Fitting: 1% after" in printed and "Smoothing: " in printed
+
+
+def test_the_fork_draws_the_same_report(run, tmp_path):
+    run("init", "dosing")
+    run(*FIT, "--out", "alone")
+    subprocess.run([sys.executable, "-m", "pftvp", *FIT, "--out", "forked"], check=True)
+    files = ["report.html", *(f"figures/{p.name}" for p in tmp_path.glob("alone/figures/*"))]
+    assert len(files) > 4
+    for name in files:
+        assert (tmp_path / "alone" / name).read_bytes() == (tmp_path / "forked" / name).read_bytes()
+
+
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
+def test_the_report_is_drawn_although_the_fork_dies(run, monkeypatch, tmp_path):
+    run("init", "nile")
+    monkeypatch.setattr(painter, "may_fork", lambda: True)
+    monkeypatch.setattr(painter, "_serve", lambda line: os._exit(1))
+    run(*FIT)
+    assert "<img" in (tmp_path / "fit/report.html").read_text()
+
+
+def test_a_users_own_process_is_never_forked():
+    assert not process.may_fork()
+
+
+def test_kernels_are_compiled_ahead_for_the_types_that_a_fit_passes(run):
+    run("init", "epidemic")
+    fit("problem.yaml", "data.csv", smooth=True)
+    for name in Adaptive().kernels(pftvp.load_problem("problem.yaml"), smooth=True):
+        kernel = ahead._kernel(name)
+        assert signature_of(kernel.py_func) in kernel.signatures, name
+
+
+def test_a_helper_stores_a_kernel_unless_another_process_has_it(tmp_path):
+    name = "pftvp.methods.adaptive.gaussian.log_scale:to_natural"
+    command = [sys.executable, "-m", ahead.__name__, name]
+    environment = os.environ | {"PFTVP_CACHE": str(tmp_path)}
+    subprocess.run(command, env=environment, check=True)
+    [index] = tmp_path.rglob("*to_natural*.nbi")
+    index.unlink()
+    with claim(index.with_suffix(".lock"), waits=False) as is_mine:
+        subprocess.run(command, env=environment, check=True)
+    assert is_mine and not index.exists()
+
+
+def test_after_compile_the_example_compiles_nothing(run):
+    assert "The compiled code is in" in run("compile")
+    run("init", "epidemic")
+    command = [sys.executable, "-m", "pftvp", *FIT, "--smooth", "--forecast", "7", "--no-figures"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "Compiling" not in done.stderr
