@@ -137,18 +137,19 @@ class Misfit:
             )
             return
         memory = scores[1:] @ scores[:-1] / (scores @ scores)
+        is_large, limit = size > max(1.25, 1 + 3 * chance), max(0.3, 4 * chance)
+        if not (is_large or abs(mean) > limit or abs(memory) > limit):
+            return
         scatter, motion = self.remedies.more_scatter(self.observation), self.remedies.more_motion()
-        if size > max(1.25, 1 + 3 * chance):
+        if is_large:
             fault, ways = f"are {size:.2g} times as large as they should be", scatter + motion
-        elif abs(mean) > max(0.3, 4 * chance):
+        elif abs(mean) > limit:
             fault = f"are {'above' if mean > 0 else 'below'} zero by {abs(mean):.2g} sd on average"
             ways = motion
-        elif abs(memory) > max(0.3, 4 * chance):
+        else:
             fault = f"follow a pattern (correlation {memory:.2f} from one reading to the next)"
             # Residuals alternate where the filter takes scatter for change.
             ways = motion if memory > 0 else scatter + self.remedies.less_motion()
-        else:
-            return
         width = len(scores) // 10
         worst = int(np.convolve(scores**2, np.ones(width), "valid").argmax())
         yield (

@@ -51,7 +51,10 @@ _STAND_INS = frozenset(
 
 def read_numbers(table: Table, index: int, options: DataOptions) -> np.ndarray:
     """A new float64 array, with NaN for a missing cell."""
-    cells = table.column(index)
+    return _as_numbers(table.column(index), table, index, options)
+
+
+def _as_numbers(cells: Any, table: Table, index: int, options: DataOptions) -> np.ndarray:
     if isinstance(cells, np.ndarray) and cells.dtype.kind in "fiub":
         values = cells.astype(np.float64)
     else:
@@ -74,7 +77,7 @@ def read_limits(
     cells = table.column(index)
     limits = {} if isinstance(cells, np.ndarray) else _limits_in(cells, options)
     if not limits:
-        return read_numbers(table, index, options), None
+        return _as_numbers(cells, table, index, options), None
     bare, sides = list(cells), np.zeros(len(cells))
     for position, (sign, number) in limits.items():
         bare[position], sides[position] = number, SIDES[sign]

@@ -8,7 +8,7 @@ from pftvp.data.record import Record
 from pftvp.errors import DataError
 from pftvp.families.counts import is_no_count
 from pftvp.problem.definition import Observation
-from pftvp.problem.schema import PREVIOUS
+from pftvp.problem.schema import PREVIOUS, UNBOUNDED
 
 
 class Taken(NamedTuple):
@@ -66,6 +66,8 @@ def _as_limits(
     observation: Observation, cells: np.ndarray, marks: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """The values, and their sides: -1 for "at most", 1 for "at least", and else 0."""
+    if marks is None and observation.limits == UNBOUNDED:
+        return cells, np.zeros(len(cells))
     marks = np.zeros(len(cells)) if marks is None else marks
     low, high = observation.limits
     sides = np.where(marks, np.sign(marks), 1.0 * (cells >= high) - (cells <= low))

@@ -99,8 +99,8 @@ class Schedule:
     def places_of(self, observation: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows of one observation's readings, and their places in `readings`."""
         _, first, last = self.index[self.row_legs, observation].T
-        rows = np.repeat(np.arange(len(first)), last - first)
-        return rows, first[rows] + np.arange(len(rows)) - np.searchsorted(rows, rows)
+        rows = np.arange(len(first)).repeat(last - first)
+        return rows, first[rows] + np.arange(len(rows)) - rows.searchsorted(rows)
 
     def readings_of(self, observation: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows and values of one observation's readings."""
@@ -189,7 +189,7 @@ def make_schedule(
     )
     return Schedule(
         times, data_rows, interval, record.axis, starts, end, kick, row_legs, index, values, shapes,
-        scaled, scales, sides, slots, openings, np.hstack(columns), negative, np.isin(starts, cuts),
+        scaled, scales, sides, slots, openings, np.hstack(columns), negative, np.isin(starts, cuts) if len(cuts) else np.zeros(len(starts), bool),
         find_pulses(rates, starts, end), readable,
     )  # fmt: skip
 

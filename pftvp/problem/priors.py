@@ -49,6 +49,8 @@ class Prior:
     def quantiles(self, levels: np.ndarray) -> np.ndarray:
         if self.is_known:
             return np.full(levels.shape, self.first)
+        if self.kind == "uniform" and self.low <= self.first and self.second <= self.high:
+            return self.first + (self.second - self.first) * levels
         levels = np.clip(self._cdf(self.low) + self.mass * levels, 1e-300, 1 - 1e-16)
         if self.kind == "uniform":
             return self.first + (self.second - self.first) * levels

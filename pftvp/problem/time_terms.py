@@ -1,11 +1,12 @@
 """The parts of expressions that depend on t alone."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 from pftvp.problem.graph import DISCONTINUOUS, TIME, Node, apply, in_order, substitute
 
 
-def _of_time_alone(nodes: list[Node]) -> set[Node]:
+def _of_time_alone(nodes: Iterable[Node]) -> set[Node]:
     """`nodes` are in order. Numbers do not count, and operations on numbers are numbers."""
     found = {TIME}
     for node in nodes:
@@ -14,9 +15,16 @@ def _of_time_alone(nodes: list[Node]) -> set[Node]:
     return found
 
 
+@lru_cache(maxsize=64)
+def _reading_time(roots: tuple[Node, ...]) -> tuple[Node, ...]:
+    """Their nodes in order, or none if t is not among them. Every fit asks again."""
+    nodes = in_order(roots)
+    return tuple(nodes) if TIME in nodes else ()
+
+
 def switching_terms(roots: Iterable[Node]) -> list[Node]:
     """The comparisons and floors of t."""
-    nodes = in_order(roots)
+    nodes = _reading_time(tuple(roots))
     timed = _of_time_alone(nodes)
     return [node for node in nodes if node.op in DISCONTINUOUS and node in timed]
 
@@ -44,7 +52,7 @@ def with_switches_at(roots: list[Node], moment: Node) -> list[Node]:
 
 def curved_terms(roots: list[Node]) -> list[Node]:
     """The largest functions of t, with sums taken apart so that no term hides behind a larger."""
-    nodes = in_order(roots)
+    nodes = _reading_time(tuple(roots))
     timed = _of_time_alone(nodes)
     reached, terms = set(roots), []
     for node in reversed(nodes):

@@ -26,8 +26,8 @@ def headline(result: FitTables) -> str:
     text = (
         f"Method {result.settings['method']}, {rows} from {label(times[0])} to {label(times[-1])}."
     )
-    if wanted := result.settings.get("particles_cut_from"):
-        text += f" For so large a model, {result.settings['particles']} of {wanted} members."
+    if result.settings.get("particles_cut_from"):
+        text += f" For so large a model, the bank has {result.settings['particles']} members."
     if modes := result.settings.get("modes"):
         text += f" The model's linear part is carried as {modes} modes."
     if result.log_likelihood is not None:
