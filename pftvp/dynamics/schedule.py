@@ -187,9 +187,10 @@ def make_schedule(
     negative = tuple(
         e.name for e in problem.events if e.series and (record.columns[e.series.key] < 0).any()
     )
+    after_switch = np.isin(starts, cuts) if len(cuts) else np.zeros(len(starts), bool)
     return Schedule(
         times, data_rows, interval, record.axis, starts, end, kick, row_legs, index, values, shapes,
-        scaled, scales, sides, slots, openings, np.hstack(columns), negative, np.isin(starts, cuts) if len(cuts) else np.zeros(len(starts), bool),
+        scaled, scales, sides, slots, openings, np.hstack(columns), negative, after_switch,
         find_pulses(rates, starts, end), readable,
     )  # fmt: skip
 
