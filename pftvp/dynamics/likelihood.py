@@ -7,7 +7,7 @@ from pftvp.families.calling import ROUTINE, SCALE, SCALED, SHAPE, VALUE, add_log
 from pftvp.numerics.compiler.blocks import END, START, call, copy, load_row, store_row
 from pftvp.numerics.compiler.intrinsics import where
 from pftvp.numerics.compiler.jit import CHUNK, LANES, Threaded, chunk_of, kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Ints1, Ints2
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Ints1, Ints2, Ints3
 from pftvp.numerics.elementary import exp, log
 
 # Columns of `kinds`, which has a row for each observation. SD_ROW is 0 without a formula.
@@ -123,10 +123,10 @@ def _pool(
 
 @Threaded
 def log_likelihood(
-    inputs: int, stored_row: int, direct: np.ndarray, used: np.ndarray, routine: np.ndarray,
-    legs: np.ndarray, kinds: np.ndarray, index: np.ndarray, readings: np.ndarray,
-    work: np.ndarray, expected: np.ndarray, sums: np.ndarray,
-    values: np.ndarray, weights: np.ndarray, leg: int, reports: np.ndarray, out: np.ndarray,
+    inputs: int, stored_row: int, direct: Ints1, used: Ints1, routine: Floats1,
+    legs: Floats2, kinds: Floats2, index: Ints3, readings: Floats2,
+    work: Floats2, expected: Floats3, sums: Floats3,
+    values: Floats2, weights: Floats1, leg: int, reports: Floats3, out: Floats1,
 ) -> None:  # fmt: skip
     """Each particle's log-likelihood of the leg's readings, into `out`.
 

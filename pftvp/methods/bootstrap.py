@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from pftvp.dynamics.model import Model
-from pftvp.methods.base import Method, Task, Track
-from pftvp.methods.particles.filter import Discount, ParticleFilter, Resampling
+from pftvp.methods.base import Task, Track
+from pftvp.methods.particles.filter import Discount, ParticleFilter, ParticleMethod, Resampling
 from pftvp.methods.particles.walks import Walk
 
 
 @dataclass(frozen=True)
-class Bootstrap(Method):
+class Bootstrap(ParticleMethod):
     """`discount` matters only for unknown constants."""
 
     resampling: Resampling = "systematic"

@@ -34,6 +34,9 @@ class EnsembleKalman(Method):
         refuse_unknowns_of_sd(problem)
         return super().adapt(problem)
 
+    def kernels(self, problem: Problem, smooth: bool) -> list[str]:
+        return ["pftvp.numerics.noise:take_steps", "pftvp.numerics.summaries:_summarise"]
+
     def run(self, task: Task) -> Track:
         with np.errstate(all="ignore"):
             return EnsembleFilter(task, self.shared_drift).run()

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 from pftvp.dynamics.model import Model
 from pftvp.errors import SettingsError
-from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.base import Task, Track
 from pftvp.methods.particles.auxiliary import AuxiliaryFilter
-from pftvp.methods.particles.filter import Resampling
+from pftvp.methods.particles.filter import ParticleMethod, Resampling
 from pftvp.methods.particles.walks import Walk
 from pftvp.problem import Problem
 
 
 @dataclass(frozen=True)
-class StatesOnly(Method):
+class StatesOnly(ParticleMethod):
     resampling: Resampling = "multinomial"
 
     def adapt(self, problem: Problem) -> Problem:

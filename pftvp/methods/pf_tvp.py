@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from pftvp.dynamics.model import Model
-from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.base import Task, Track
 from pftvp.methods.particles.auxiliary import AuxiliaryFilter
-from pftvp.methods.particles.filter import Discount, Resampling
+from pftvp.methods.particles.filter import Discount, ParticleMethod, Resampling
 from pftvp.methods.particles.walks import Walk
 
 
 @dataclass(frozen=True)
-class FixedDrift(Method):
+class FixedDrift(ParticleMethod):
     """`discount` matters only for unknown constants."""
 
     resampling: Resampling = "multinomial"

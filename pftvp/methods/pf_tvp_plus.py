@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from pftvp.dynamics.model import Model
-from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.base import Task, Track
 from pftvp.methods.particles.auxiliary import AuxiliaryFilter
-from pftvp.methods.particles.filter import Discount, Resampling
+from pftvp.methods.particles.filter import Discount, ParticleMethod, Resampling
 from pftvp.methods.particles.walks import LearningWalk
 
 
 @dataclass(frozen=True)
-class LearnedDrift(Method):
+class LearnedDrift(ParticleMethod):
     resampling: Resampling = "multinomial"
     discount: Discount = 0.96
     shared_drift: bool = False

@@ -7,6 +7,7 @@ from numba import float64, prange
 
 from pftvp.numerics.compiler.intrinsics import stack_array
 from pftvp.numerics.compiler.jit import CHUNK, Threaded, chunk_of, kernel, long_loop, loop
+from pftvp.numerics.compiler.kinds import Floats1, Floats2
 from pftvp.numerics.elementary import exp, log
 from pftvp.numerics.random import fill_normals
 
@@ -69,7 +70,7 @@ def _step_chunk(
 
 
 @Threaded
-def take_steps(values: np.ndarray, steps: np.ndarray, scale: float, key: int, streams: int) -> None:
+def take_steps(values: Floats2, steps: Floats2, scale: float, key: int, streams: int) -> None:
     """Add to each row named in `steps` its normal step, times `scale`."""
     for chunk in prange(-(-values.shape[1] // CHUNK)):
         _step_chunk(values, np.int64(chunk), steps, scale, key, streams)
@@ -114,8 +115,8 @@ def _cholesky_in_place(matrix: np.ndarray) -> None:
 
 @Threaded
 def jitter_drifts(
-    logits: np.ndarray, drifts: np.ndarray, mean: np.ndarray, covariance: np.ndarray,
-    shrinkage: float, ranges: np.ndarray, key: int, streams: int,
+    logits: Floats2, drifts: Floats2, mean: Floats1, covariance: Floats2,
+    shrinkage: float, ranges: Floats2, key: int, streams: int,
 ) -> None:  # fmt: skip
     """Liu and West's kernel on `logits`, mapped into `ranges` as `drifts`. Uses up `covariance`."""
     _cholesky_in_place(covariance)

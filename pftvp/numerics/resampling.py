@@ -27,6 +27,7 @@ from pftvp.numerics.compiler.jit import (
     long_loop,
     loop,
 )
+from pftvp.numerics.compiler.kinds import Floats1, Indices1, Ints1
 from pftvp.numerics.elementary import log_of_positive
 from pftvp.numerics.random import fill_words, philox, unit
 from pftvp.numerics.weights import Weights
@@ -182,8 +183,8 @@ def _sum(counts: np.ndarray) -> int:
 
 @Threaded
 def _systematic(
-    weights: np.ndarray, cumulative: np.ndarray, key: int, stream: int,
-    ancestors: np.ndarray, parents: np.ndarray,
+    weights: Floats1, cumulative: Floats1, key: int, stream: int,
+    ancestors: Indices1, parents: Ints1,
 ) -> int:  # fmt: skip
     shift = unit(philox(key, stream, 0)[0])
     for chunk in prange(len(parents)):
@@ -250,9 +251,9 @@ def _points_chunk(
 
 @Threaded
 def _at_random_points(
-    weights: np.ndarray, cumulative: np.ndarray, key: int, stream: int, stratified: bool,
-    space: np.ndarray, guide_space: np.ndarray, offsets: np.ndarray,
-    ancestors: np.ndarray, parents: np.ndarray,
+    weights: Floats1, cumulative: Floats1, key: int, stream: int, stratified: bool,
+    space: Floats1, guide_space: Indices1, offsets: Floats1,
+    ancestors: Indices1, parents: Ints1,
 ) -> int:  # fmt: skip
     count = len(ancestors)
     chunks = -(-count // CHUNK)

@@ -10,7 +10,7 @@ import pftvp
 from pftvp.cli import terminal
 from pftvp.fitting import painter
 from pftvp.io import process
-from pftvp.methods.adaptive import Adaptive
+from pftvp.methods.registry import make_method
 from pftvp.numerics.compiler import ahead
 from pftvp.numerics.compiler.cache import claim
 from pftvp.numerics.compiler.kinds import signature_of
@@ -50,10 +50,12 @@ def test_a_users_own_process_is_never_forked():
     assert not process.may_fork()
 
 
-def test_kernels_are_compiled_ahead_for_the_types_that_a_fit_passes(run):
+@pytest.mark.parametrize("method", ["adaptive", "bootstrap", "pf-tvp-plus", "enkf"])
+def test_kernels_are_compiled_ahead_for_the_types_that_a_fit_passes(run, method):
     run("init", "epidemic")
-    fit("problem.yaml", "data.csv", smooth=True)
-    for name in Adaptive().kernels(pftvp.load_problem("problem.yaml"), smooth=True):
+    levels = {"sd": 0.05, "drift": 0.05 if method == "bootstrap" else "auto"}
+    fit("problem.yaml", "data.csv", method, smooth=True, **levels)
+    for name in make_method(method, {}).kernels(pftvp.load_problem("problem.yaml"), smooth=True):
         kernel = ahead._kernel(name)
         assert signature_of(kernel.py_func) in kernel.signatures, name
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from pftvp.dynamics.likelihood import log_likelihood
-from pftvp.methods.base import Task
+from pftvp.methods.base import Method, Task
 from pftvp.methods.particles.cloud import Cloud, CloudFilter
 from pftvp.methods.particles.walks import Constants, Walk
 from pftvp.numerics.compiler.blocks import aligned
@@ -15,10 +15,24 @@ from pftvp.numerics.compiler.jit import CHUNK, count_chunks
 from pftvp.numerics.random import RESAMPLING_STREAM, STREAMS_PER_LEG
 from pftvp.numerics.resampling import RESAMPLERS
 from pftvp.numerics.weights import Weights
+from pftvp.problem import Problem
 
 Resampling = Literal["multinomial", "systematic", "stratified", "residual"]
 # Below a third, the kernel's shrinkage would be negative.
 Discount = Annotated[float, Field(ge=1 / 3, le=1)]
+
+
+class ParticleMethod(Method):
+    def kernels(self, problem: Problem, smooth: bool) -> list[str]:
+        is_systematic = getattr(self, "resampling", None) == "systematic"
+        return [
+            "pftvp.numerics.weights:_weigh",
+            "pftvp.dynamics.likelihood:log_likelihood",
+            f"pftvp.numerics.resampling:{'_systematic' if is_systematic else '_at_random_points'}",
+            *["pftvp.numerics.noise:jitter_drifts"] * ("drift" in self.learns),
+            "pftvp.numerics.noise:take_steps",
+            "pftvp.numerics.summaries:_summarise",
+        ]
 
 
 class ParticleFilter(CloudFilter):

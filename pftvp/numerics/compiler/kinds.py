@@ -17,6 +17,7 @@ Floats5 = Annotated[np.ndarray, types.Array(types.float64, 5, "C")]
 Ints1 = Annotated[np.ndarray, types.Array(types.int64, 1, "C")]
 Ints2 = Annotated[np.ndarray, types.Array(types.int64, 2, "C")]
 Ints3 = Annotated[np.ndarray, types.Array(types.int64, 3, "C")]
+Indices1 = Annotated[np.ndarray, types.Array(types.int32, 1, "C")]
 Flags1 = Annotated[np.ndarray, types.Array(types.boolean, 1, "C")]
 _NUMBERS = {int: types.int64, float: types.float64, bool: types.boolean}
 
