@@ -27,11 +27,16 @@ def about_seasons(task: Task, track: Track) -> Iterator[str]:
             continue
         own = smoothed.values[rows, smoothed.variables.index(parameter.name)]
         low, median, high = np.log(np.maximum(own[:, 3:6].T, 1e-300))
-        amplitude, period, unexplained = _best_sinusoid(schedule.times[rows], median)
+        cycles = np.arange(_LEAST_CYCLES, max(len(rows) / 8, 3), 0.05)
+        amplitude, period, rest = _best_sinusoid(schedule.times[rows], median, cycles)
         harmonic = amplitude**2 / 4
         foot = harmonic * 4 / math.sqrt(period)
         is_narrow = harmonic / math.sqrt(2) > np.median(high - low) / 2
-        if unexplained < _PURE and is_narrow and parameter.drift.low < foot / 2:
+        if not (rest.var() < _PURE * median.var() and is_narrow and parameter.drift.low < foot / 2):
+            continue
+        twice = np.array([2 * np.ptp(schedule.times[rows]) / period])
+        # Readings that are precise enough have put the harmonic into the estimate.
+        if _best_sinusoid(schedule.times[rows], rest, twice)[0] < harmonic / 2:
             yield (
                 f"The smoothed {parameter.name} from time {schedule.axis.label(schedule.times[0])} "
                 f"on is a sinusoid on the log scale, with a period of {period:.3g}, and its bands "
@@ -41,15 +46,16 @@ def about_seasons(task: Task, track: Track) -> Iterator[str]:
             )
 
 
-def _best_sinusoid(times: np.ndarray, values: np.ndarray) -> tuple[float, float, float]:
-    """By least squares: its amplitude, its period, and the share of variance that it leaves."""
+def _best_sinusoid(
+    times: np.ndarray, values: np.ndarray, cycles: np.ndarray
+) -> tuple[float, float, np.ndarray]:
+    """Among these numbers of cycles, by least squares: its amplitude, period and residuals."""
     span, values = times[-1] - times[0], values - values.mean()
-    cycles = np.arange(_LEAST_CYCLES, len(times) / 8, 0.05)
     angles = 2 * math.pi * cycles[:, None] * (times - times[0]) / span
     waves = np.stack([np.cos(angles), np.sin(angles)], axis=1)
     waves -= waves.mean(axis=2, keepdims=True)
     projections = (waves @ values)[..., None]
     weights = np.linalg.solve(waves @ waves.swapaxes(1, 2) + 1e-9 * np.eye(2), projections)
-    explained = (weights * projections).sum(axis=(1, 2)) / (values @ values + 1e-300)
-    best = int(explained.argmax())
-    return float(np.linalg.norm(weights[best])), span / cycles[best], 1 - explained[best]
+    best = int((weights * projections).sum(axis=(1, 2)).argmax())
+    rest = values - weights[best, :, 0] @ waves[best]
+    return float(np.linalg.norm(weights[best])), span / cycles[best], rest

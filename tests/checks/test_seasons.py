@@ -13,12 +13,12 @@ PROBLEM = {
 }
 
 
-def smoothed(course, **settings):
+def smoothed(course, sd=0.04, **settings):
     fine, x = np.arange(0.005, 100, 0.01), [1.0]
     for r in course(fine):
         x.append(r + (x[-1] - r) * np.exp(-0.01 / 5))
-    y = np.array(x[100::100]) + 0.04 * np.random.default_rng(0).standard_normal(100)
-    result = fit(PROBLEM, {"time": TIMES, "y": y}, smooth=True, **settings)
+    y = np.array(x[100::100]) + sd * np.random.default_rng(0).standard_normal(100)
+    result = fit(PROBLEM, {"time": TIMES, "y": y}, smooth=True, sd=sd, **settings)
     return result, [warning for warning in result.warnings if "sinusoid" in warning]
 
 
@@ -38,3 +38,7 @@ def test_a_pure_season_is_doubted_and_the_remedy_covers_another_shape():
 def test_a_weak_season_and_a_step_are_not_doubted():
     assert not smoothed(lambda t: np.exp(0.15 * np.sin(t / 3)))[1]
     assert not smoothed(lambda t: 1 + (t > 50))[1]
+
+
+def test_readings_that_show_the_harmonic_leave_no_doubt():
+    assert not smoothed(lambda t: 1 + 0.3 * np.sin(2 * np.pi * t / 25), sd=0.001)[1]
