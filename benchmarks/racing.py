@@ -72,6 +72,15 @@ def start(
     )  # fmt: skip
 
 
+def answer_of(command: Sequence[Any], **variables: str) -> Any:
+    """The JSON that a script prints."""
+    process = start(command, 1, None, **variables)
+    printed, _ = process.communicate()
+    if process.returncode:
+        raise SystemExit(f"This failed: {process.args}")
+    return json.loads(printed)
+
+
 def whole_process(command: Sequence[Any], cores: int = 1, **variables: str) -> float:
     """Seconds from start to exit. A contender's script is given one seed."""
     began = time.perf_counter()

@@ -1,6 +1,5 @@
 """Each sampler's runs on a model: a row for each seed, quantity and row of the data."""
 
-import json
 import time
 from pathlib import Path
 
@@ -8,7 +7,7 @@ import pandas as pd
 
 import pftvp
 from benchmarks.environments import XLA_FLAGS, python_of
-from benchmarks.racing import OUT, start
+from benchmarks.racing import OUT, answer_of
 from pftvp.data.write import write_table
 from pftvp.methods.adaptive.prior import PRIOR
 from pftvp.problem import Problem
@@ -56,8 +55,5 @@ def _fit(problem: Problem, data: Path, seed: int) -> pd.DataFrame:
 
 def _nuts(model: str, data: Path) -> pd.DataFrame:
     command = [python_of("numpyro"), _HERE / "run_numpyro.py", model, data, _CHAINS]
-    process = start([*command, PRIOR.drift.absent, PRIOR.drift.lean], XLA_FLAGS=XLA_FLAGS)
-    printed, _ = process.communicate()
-    if process.returncode:
-        raise SystemExit(f"This failed: {process.args}")
-    return pd.DataFrame(json.loads(printed))
+    command += [PRIOR.drift.absent, PRIOR.drift.lean]
+    return pd.DataFrame(answer_of(command, XLA_FLAGS=XLA_FLAGS))

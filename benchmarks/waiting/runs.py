@@ -1,7 +1,6 @@
 """This checkout and the release take turns at the same work."""
 
 import compileall
-import json
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import pandas as pd
 
 import pftvp
 from benchmarks.environments import CHECKOUT, python_of
-from benchmarks.racing import OUT, start, whole_process
+from benchmarks.racing import OUT, answer_of, whole_process
 from pftvp.data.write import write_table
 from pftvp.io.documents import dump_yaml
 from pftvp.io.files import write_text
@@ -56,12 +55,9 @@ def rods() -> pd.DataFrame:
     for seed in range(1, 1 + max(seeds for *_, seeds in _RODS)):
         for who, cells, is_cubic, kind, _ in (rod for rod in _RODS if seed <= rod[-1]):
             script = Path(__file__).with_name("run_rod.py")
-            process = start([python_of(who), script, *_rod_files(cells, is_cubic, seed), kind])
-            printed, _ = process.communicate()
-            if process.returncode:
-                raise SystemExit(f"This failed: {process.args}")
+            answer = answer_of([python_of(who), script, *_rod_files(cells, is_cubic, seed), kind])
             work = {"contender": who, "cells": cells, "cubic": is_cubic, "estimate": kind}
-            runs.append(work | {"round": seed} | json.loads(printed))
+            runs.append(work | {"round": seed} | answer)
             print(runs[-1], flush=True)
     return pd.DataFrame(runs)
 

@@ -113,8 +113,7 @@ class Model:
         """Solve the leg in place. Particles that fail get weight zero, and are counted."""
         if not self.size:
             return 0
-        if leg in self.schedule.openings:
-            self.resets.apply_to_points(leg, values)
+        self.resets.apply_to_points(leg, values)
         return self._advance(values, log_weights, leg)
 
     def expect(self, values: np.ndarray, leg: int, out: np.ndarray | None = None) -> np.ndarray:

@@ -10,15 +10,13 @@ class Resets:
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
         self._first_total, self._openings = len(problem.states), schedule.openings
 
-    def _rows(self, leg: int) -> list[int]:
-        return [self._first_total + slot for slot in self._openings.get(leg, ())]
-
     def apply_to_points(self, leg: int, values: np.ndarray) -> None:
         """`values` has the shape (row, point)."""
-        for row in self._rows(leg):
-            values[row] = 0.0
+        for slot in self._openings.get(leg, ()):
+            values[self._first_total + slot] = 0.0
 
     def apply_to_gaussians(self, leg: int, mean: np.ndarray, cov: np.ndarray) -> None:
         """The shapes are (…, row, lane) and (…, row, row, lane)."""
-        for row in self._rows(leg):
+        for slot in self._openings.get(leg, ()):
+            row = self._first_total + slot
             mean[..., row, :] = cov[..., row, :, :] = cov[..., row, :] = 0.0

@@ -16,7 +16,10 @@ _is_ours = False
 
 
 def spare_the_collector() -> None:
-    """Imports make many objects and no garbage, yet Python would search them again and again."""
+    """Imports make many objects and no garbage, yet Python would search them again and again.
+
+    Only a process of our own calls this, which `may_fork` relies on.
+    """
     global _is_ours
     _is_ours = True
     gc.set_threshold(1_000_000)

@@ -44,8 +44,9 @@ class Adaptive(Method):
 
     def kernels(self, problem: Problem, smooth: bool) -> list[str]:
         summarises = ["pftvp.numerics.summaries:_summarise"] * bool(smooth or problem.outputs)
-        own = [f"{__name__}.{name}" for name in _OF_FILTER + _OF_SMOOTHER * smooth]
-        return own[: len(_OF_FILTER)] + summarises + own[len(_OF_FILTER) :]
+        filters = [f"{__name__}.{name}" for name in _OF_FILTER]
+        smooths = [f"{__name__}.{name}" for name in _OF_SMOOTHER if smooth]
+        return filters + summarises + smooths
 
     def check_size(self, task: Task) -> None:
         self._filter(task)

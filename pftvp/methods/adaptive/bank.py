@@ -152,8 +152,7 @@ class Bank:
 
     def predict(self, leg: int) -> None:
         model, line, arrays, length = self.model, self.motion, self.arrays, self._lengths[leg]
-        if leg in model.schedule.openings:
-            model.resets.apply_to_gaussians(leg, self.mean, self.cov)
+        model.resets.apply_to_gaussians(leg, self.mean, self.cov)
         self.focus(line)
         if self.share.shape[1] > 1:
             hypotheses.branch(

@@ -9,12 +9,13 @@ _REACH = 0.1
 _AFRESH = 3
 _FROM_PRIOR = 0.1
 _PARENTS = 5
+_POWERS = 0.7 ** np.arange(60)
 
 
-def tempered(log_weights: np.ndarray, spread: float) -> np.ndarray:
-    """Weights, flattened until they are spread over so many members."""
-    for turn in range(60):
-        weights = np.exp(0.7**turn * (log_weights - log_weights.max()))
+def tempered(log_weights: np.ndarray, spread: float, powers: np.ndarray) -> np.ndarray:
+    """Weights, raised to the first of `powers` at which so many of them count, or to the last."""
+    for power in powers:
+        weights = np.exp(power * (log_weights - log_weights.max()))
         weights /= weights.sum()
         if weights @ weights <= 1 / spread:
             break
@@ -31,7 +32,7 @@ def survivors(log_weights: np.ndarray, count: int, rng: np.random.Generator) -> 
 def children(
     points: np.ndarray, log_weights: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
-    parents = points[draw_evenly(tempered(log_weights, _PARENTS), count, rng)]
+    parents = points[draw_evenly(tempered(log_weights, _PARENTS, _POWERS), count, rng)]
     near = np.clip(parents - _REACH, 0, 1 - 2 * _REACH) + 2 * _REACH * rng.random(parents.shape)
     afresh = rng.random(parents.shape) < min(_AFRESH / points.shape[1], 0.5)
     afresh |= rng.random((count, 1)) < _FROM_PRIOR

@@ -63,8 +63,7 @@ class ParticleFilter(CloudFilter):
         return out
 
     def resample(self, weights: Weights, leg: int) -> np.ndarray:
-        if weights.ess == 0:
-            self.require_survivors(weights, leg)
+        self.require_survivors(weights, leg)
         return self.resampler.draw(weights, leg * STREAMS_PER_LEG + RESAMPLING_STREAM)
 
     def refresh_constants(self, cloud: Cloud, leg: int) -> None:

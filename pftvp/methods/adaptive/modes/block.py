@@ -60,6 +60,8 @@ class Block(NamedTuple):
 
 def largest_block(problem: Problem) -> Block | None:
     """None also where a reading is a count or on the log scale, so that tiny values matter."""
+    if len(problem.states) < LEAST_STATES:
+        return None
     laws = [observation.law for observation in problem.observations]
     if any(law.on_log_scale or law.mean_range != UNBOUNDED for law in laws):
         return None

@@ -9,6 +9,7 @@ from pftvp.methods.adaptive.posterior.arrays import Path
 from pftvp.methods.adaptive.posterior.chains import Chains
 from pftvp.methods.adaptive.posterior.forward import Steering, roll_out
 from pftvp.methods.adaptive.posterior.layout import Setting
+from pftvp.methods.adaptive.refinement import tempered
 
 
 @dataclass
@@ -100,11 +101,5 @@ def _at_rows(setting: Setting, path: Path, legs: np.ndarray) -> tuple[np.ndarray
 
 def temper(log_weights: np.ndarray, least: float) -> np.ndarray:
     """Weights, raised to the greatest power up to 1 that leaves `least` effective draws."""
-    sound = np.isfinite(log_weights)
-    centred = np.where(sound, log_weights - log_weights.max(), 0.0)
-    for power in 0.8 ** np.arange(120):
-        weights = sound * np.exp(power * centred)
-        weights /= weights.sum()
-        if 1 / (weights @ weights) >= min(least, 0.5 * sound.sum()):
-            break
-    return weights
+    spread = min(least, 0.5 * np.isfinite(log_weights).sum())
+    return tempered(log_weights, spread, 0.8 ** np.arange(120))
