@@ -177,3 +177,15 @@ def test_limits_events_and_differences_are_drawn(dosed):
     urine = figures_of(dosed)["readings"].axes[2]
     assert urine.get_title("left") == "urine, as differences"
     assert lines_of(urine)["readings"].tolist() == [2, 1, 3, 2, 2, 2]
+
+
+def test_an_axis_factor_stays_clear_of_the_title():
+    problem = {
+        "parameters": {"people": {"prior": {"normal": [5e6, 1e5]}, "drift": 1e4}},
+        "observations": {"y": {"mean": "people", "sd": 1e4}},
+    }
+    figure = pftvp.fit(problem, {"time": [1, 2, 3], "y": [5e6, 5.01e6, 5.02e6]}).plot()
+    figure.draw_without_rendering()
+    factor = figure.axes[0].yaxis.get_offset_text()
+    assert factor.get_text() == "1e6"
+    assert factor.get_window_extent().x1 < figure.axes[0].get_window_extent().x0

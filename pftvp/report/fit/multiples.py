@@ -15,7 +15,7 @@ from pftvp.report.fit.figures import (
     course_caption,
     draw_variable,
 )
-from pftvp.report.fit.panels import FitFigure, add_legend, spread
+from pftvp.report.fit.panels import FitFigure, add_legend, format_ticks, spread
 from pftvp.report.fit.readings import draw_fit, fit_caption, shown_observations, title_of
 from pftvp.report.fit.roles import roles_of_groups
 from pftvp.report.fit.tables import MAX_GROUP_FIGURES, FitTables, GroupTables
@@ -105,7 +105,7 @@ def _plot(result: GroupTables, blocks: Sequence[Block]) -> Figure:
                 )
                 axes.margins(x=0.02)
                 axes.tick_params(labelsize=8, pad=0)
-                axes.ticklabel_format(useOffset=False)
+                format_ticks(axes)
                 axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
                 draw(axes, own)
                 _label_time(axes, own, columns, is_lowest=k >= count - columns)

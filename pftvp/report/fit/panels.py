@@ -44,6 +44,12 @@ def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.iloc[spread(len(rows), _MAX_POINTS)]
 
 
+def format_ticks(axes: Axes) -> None:
+    """A factor such as 1e6 stands above the ticks' labels, clear of the title."""
+    axes.ticklabel_format(useOffset=False)
+    axes.yaxis.get_offset_text().set(horizontalalignment="right", x=-0.018)
+
+
 def make_panels(
     result: FitTables, titles: Sequence[str], columns: int | None = None, height: float = 2.2,
     ratios: Sequence[int] | None = None,
@@ -66,7 +72,7 @@ def make_panels(
         # Labels with a given place spare two more passes over the ticks.
         axes.xaxis.set_label_coords(0.5, 0.27 / whole, blend(axes.transAxes, figure.transFigure))
         axes.yaxis.set_label_coords(0, 0.5)
-        axes.ticklabel_format(useOffset=False)
+        format_ticks(axes)
         axes.yaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], min_n_ticks=3))
         if index < len(titles) - columns:
             axes.tick_params(labelbottom=False)
