@@ -201,7 +201,7 @@ def test_chains_that_do_not_mix_run_longer_and_are_reported(monkeypatch):
     def stuck_apart(self, is_greedy):
         sweeps.append(is_greedy)
         self.scores[:, -1] = np.where(np.arange(self.lanes) < self.lanes // 2, -1.0, 1.0)
-        self.outlook = self.laplace.descend(self.statics(), self.reference, 10)
+        self.marginal = self.laplace.descend(self.hyper(), self.reference, 10)
 
     monkeypatch.setattr(Chains, "sweep", stuck_apart)
     monkeypatch.setattr(Chains, "cull", lambda self: None)

@@ -44,7 +44,7 @@ class Bank:
         self.motion = Linearisation(blocks, np.arange(size), model.size, size)
         if count == 1:  # there is nothing to pool
             self.motion.centre, self.motion.spread = self.mean[:, 0], self.cov[:, 0]
-        self.sight = Linearisation(blocks, observed, sensors, sensors)
+        self.measurement = Linearisation(blocks, observed, sensors, sensors)
         self._inputs = np.arange(model.inputs)
         self._solved = _Points(model.rows, blocks, model.inputs)
         self._seen = _Points(model.inputs, blocks, len(observed))
@@ -79,11 +79,11 @@ class Bank:
         self._before = np.empty_like(self.mean)
         self.readings, self._lengths = model.schedule.leg_places, model.schedule.lengths
         self._sd_rows, self._has_events = problem.sd_rows, bool(problem.events)
-        self._is_sight_fixed = self._fix_sight()
+        self._is_measurement_fixed = self._fix_measurement()
 
-    def _fix_sight(self) -> bool:
+    def _fix_measurement(self) -> bool:
         """Observations of plain rows have one line for all time, and need no sigma points."""
-        model, line = self.model, self.sight
+        model, line = self.model, self.measurement
         direct, has_totals = model.observer[0].tolist(), any(model.schedule.slots)
         if (
             not direct
@@ -127,9 +127,9 @@ class Bank:
         """Given the members' weights, also write the pooled forecasts of the readings."""
         self.predict(leg)
         if readings := self.readings[leg]:
-            self.look(leg)
+            self.linearise_measurement(leg)
             if weights is not None and out is not None:
-                line = self.sight
+                line = self.measurement
                 pool_forecasts(
                     self.mean, self.cov, self.share, self.sd, weights, line.rows, line.centre,
                     line.level, line.slope, line.scatter, self._gain, self._forecasts, self._pooled,
@@ -153,7 +153,7 @@ class Bank:
     def predict(self, leg: int) -> None:
         model, line, arrays, length = self.model, self.motion, self.arrays, self._lengths[leg]
         model.resets.apply_to_gaussians(leg, self.mean, self.cov)
-        self.focus(line)
+        self.collapse(line)
         if self.share.shape[1] > 1:
             hypotheses.branch(
                 self.mean, self.cov, self.share, line.centre, line.spread,
@@ -180,16 +180,18 @@ class Bank:
         if len(self._limits):
             self._before[:] = self.mean
 
-    def look(self, leg: int) -> None:
+    def linearise_measurement(self, leg: int) -> None:
         """Make the observations linear."""
-        if self._is_sight_fixed:
+        if self._is_measurement_fixed:
             return
-        self.focus(self.sight)
-        points = self._natural(self._seen.around(self.sight, self.sight.rows, self._floors))
-        self.model.expect(points.flat, leg, self._expected.reshape(self.sight.outputs, -1))
+        self.collapse(self.measurement)
+        points = self._natural(
+            self._seen.around(self.measurement, self.measurement.rows, self._floors)
+        )
+        self.model.expect(points.flat, leg, self._expected.reshape(self.measurement.outputs, -1))
         if len(self._links):
             log_scale.to_carried(self._expected, self._links)
-        points.fit(self._expected, self.sight)
+        points.fit(self._expected, self.measurement)
 
     def _natural(self, points: "_Points") -> "_Points":
         if len(self._logs):
@@ -197,7 +199,7 @@ class Bank:
         return points
 
     def assimilate(self, observation: int, place: int) -> None:
-        line = self.sight
+        line = self.measurement
         arguments = (
             self.mean, self.cov, self.share, self.log_weight, self.sd, line.rows, line.centre,
             line.level, line.slope, line.scatter, self._sensors, observation,
@@ -212,9 +214,9 @@ class Bank:
         if len(self._limits):
             update.restrain(self.mean, self.cov, self._before, self._limits)
 
-    def focus(self, line: Linearisation) -> None:
+    def collapse(self, line: Linearisation) -> None:
         """Put each member's overall mean and covariance into the line."""
-        if line is self.sight or self.share.shape[1] > 1:
+        if line is self.measurement or self.share.shape[1] > 1:
             hypotheses.collapse(
                 self.mean, self.cov, self.share, line.rows, line.centre, line.spread
             )

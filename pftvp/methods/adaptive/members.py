@@ -144,14 +144,14 @@ class Members:
     def _slope_traits(self, own: np.ndarray, name: str, scale: float, axis: Axis) -> None:
         interval = self._interval
         own[motion.SLOPE] = slope = PRIOR.slope.at(axis(f"slope {name}")) * scale / interval
-        bends = PRIOR.slope_drift.at(axis(f"slope drift {name}"))
-        own[motion.SLOPE_DRIFT] = slope * bends / interval**0.5
+        bends = PRIOR.bend.at(axis(f"bend {name}"))
+        own[motion.BEND] = slope * bends / interval**0.5
         own[motion.FREQUENCY_DRIFT] = PRIOR.frequency_drift / interval**0.5
         own[motion.DAMPING] = PRIOR.damping.at(axis(f"damping {name}")) / interval
         period = PRIOR.period.at(axis(f"period {name}"))
         own[motion.FREQUENCY] = 2 * math.pi / np.where(period > 0, period, np.inf) / interval
         if self.hypotheses > 1:
-            own[motion.SLOPE_JUMP] = (axis(f"kink {name}") < PRIOR.kink) * slope
+            own[motion.KINK] = (axis(f"kink {name}") < PRIOR.kink) * slope
 
     def _state_noise(self, axis: Axis, count: int) -> np.ndarray:
         """With the known drifts, which act in the same way."""

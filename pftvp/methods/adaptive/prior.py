@@ -30,7 +30,7 @@ class _Prior(NamedTuple):
     least_confounded_drift: float = 0.1
     slope: Trait = Trait(0.15, 1e-3, 0.25, lean=0.5)
     # Relative to the slope's own size.
-    slope_drift: Trait = Trait(0.0, 0.02, 1, lean=0.5)
+    bend: Trait = Trait(0.0, 0.02, 1, lean=0.5)
     kink: float = 0.4
     damping: Trait = Trait(0.1, 0.02, 0.5)
     period: Trait = Trait(0.5, 12, 200)

@@ -17,7 +17,7 @@ from pftvp.numerics.compiler.packs import WIDTH, fill, packed
 from pftvp.numerics.elementary import exp
 
 # What a member believes of each free parameter.
-DRIFT, SLOPE, SLOPE_DRIFT, DAMPING, FREQUENCY, FREQUENCY_DRIFT, JUMP, SLOPE_JUMP = range(8)
+DRIFT, SLOPE, BEND, DAMPING, FREQUENCY, FREQUENCY_DRIFT, JUMP, KINK = range(8)
 TRAITS = 8
 
 
@@ -147,7 +147,7 @@ def predict(
             s, own = size - 3 * count + k, traits[b, k]
             variance = spread**2 * own[DRIFT] * own[DRIFT]
             _add_change(added, slope[b], equations, free[k], s, length, variance, work)
-            added[s, s] = added[s + count, s + count] = length * own[SLOPE_DRIFT] * own[SLOPE_DRIFT]
+            added[s, s] = added[s + count, s + count] = length * own[BEND] * own[BEND]
             added[s + 2 * count, s + 2 * count] = (
                 length * own[FREQUENCY_DRIFT] * own[FREQUENCY_DRIFT]
             )
@@ -160,4 +160,4 @@ def predict(
             s, own, last = size - 3 * count + k, traits[b, k], cov[b, newest]
             variance = own[JUMP] * own[JUMP]
             _add_change(last, slope[b], equations, free[k], s, length, variance, work)
-            last[s, s] += own[SLOPE_JUMP] * own[SLOPE_JUMP]
+            last[s, s] += own[KINK] * own[KINK]

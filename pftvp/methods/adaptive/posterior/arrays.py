@@ -20,7 +20,7 @@ SCORES = np.linspace(-8, 8, 1025)
 # After a control's row of the cost's Hessian, a policy holds its entry of the gradient, the change
 # of u that a full step makes on the reference path, and u's precision.
 GRADIENT, STEP, PRECISION = range(-3, 0)
-# Columns of `Layout.sensors` and of `Layout.walls`.
+# Columns of `Layout.sensors` and of `Layout.barriers`.
 IS_COUNT, ON_LOG_SCALE, SD_ROW = range(3)
 ROW, LOW, HIGH, SOFTNESS = range(4)
 
@@ -42,14 +42,14 @@ class Layout(NamedTuple):
     series: Ints1
     factors: Floats3  # (leg, control, 2)
     positive: Flags1  # rows whose distance from a path is measured on the log scale
-    walls: Floats2  # a line for each row that moves at random between bounds
+    barriers: Floats2  # a line for each row that moves at random between bounds
     observed: Ints1  # the rows that the observations read
     sensors: Floats2
     places: Ints3  # the model's index
     readings: Floats2  # as the model gives them, with each family's `score`
 
 
-class Statics(NamedTuple):
+class Hyperparameters(NamedTuple):
     """What a chain holds fixed while its path is found."""
 
     constants: Floats2  # (constant, lane): normal scores

@@ -8,33 +8,33 @@ import numpy as np
 from scipy.special import ndtr
 
 from pftvp.methods.adaptive import jumps as jumping
-from pftvp.methods.adaptive.posterior.arrays import Statics
-from pftvp.methods.adaptive.posterior.laplace import Laplace, Outlook, Reference
+from pftvp.methods.adaptive.posterior.arrays import Hyperparameters
+from pftvp.methods.adaptive.posterior.laplace import Laplace, Marginal, Reference
 
 _LEVEL_STEPS = 4
 _STEPS_TO_FOLLOW = 4
 # A sweep is undone where the evidence falls this far short of what the tangent promised.
-_BROKEN_PROMISE = 15.0
+_LARGEST_SHORTFALL = 15.0
 
 
 class Chains:
     def __init__(
         self, laplace: Laplace, scores: np.ndarray, jumps: np.ndarray, reference: Reference,
-        outlook: Outlook, rng: np.random.Generator,
+        marginal: Marginal, rng: np.random.Generator,
     ) -> None:  # fmt: skip
         """`scores` has the shape (lane, axis), and `reference` holds the likeliest paths there."""
         self.laplace, self.scores, self.jumps, self.rng = laplace, scores, jumps, rng
-        self.reference, self.outlook, self._trial = reference, outlook, laplace.new_reference()
+        self.reference, self.marginal, self._trial = reference, marginal, laplace.new_reference()
         self.axes, self.lanes = laplace.setting.members.level_axes, laplace.lanes
         self._intervals = laplace.layout.intervals[: laplace.legs]
         self._scratch = laplace.new_path()
 
-    def statics(self, scores: np.ndarray | None = None, jumps: np.ndarray | None = None) -> Statics:
+    def hyper(
+        self, scores: np.ndarray | None = None, jumps: np.ndarray | None = None
+    ) -> Hyperparameters:
         scores = self.scores if scores is None else scores
         own = self.jumps if jumps is None else jumps
-        return self.laplace.setting.statics(
-            ndtr(scores[:, : self.axes]), scores[:, self.axes :], own
-        )
+        return self.laplace.setting.hyper(ndtr(scores[:, : self.axes]), scores[:, self.axes :], own)
 
     def sweep(self, is_greedy: bool) -> None:
         """A greedy sweep hurries the constants towards their posterior, and does not keep it."""
@@ -46,7 +46,7 @@ class Chains:
 
     def cull(self) -> None:
         """While warming up, a chain far below the best starts again from one of the others."""
-        fit = self.outlook.safe_evidence - 0.5 * np.square(self.scores).sum(axis=1)
+        fit = self.marginal.safe_evidence - 0.5 * np.square(self.scores).sum(axis=1)
         count, best = self.jumps.sum(axis=(0, 1)), np.argsort(fit)[-1 - self.lanes // 48]
         slack = 6 + self.scores.shape[1] + 4 * max(count[best] - np.median(count), 0)
         lost = ~(fit >= fit[best] - slack - 3 * np.maximum(count[best] - count, 0)) | np.isinf(fit)
@@ -54,13 +54,13 @@ class Chains:
             lanes = np.arange(self.lanes)
             lanes[lost] = self.rng.choice(lanes[~lost], lost.sum())
             self.scores, self.jumps = self.scores[lanes], self.jumps[..., lanes].copy()
-            self.outlook = Outlook(*(part[..., lanes] for part in self.outlook))
+            self.marginal = Marginal(*(part[..., lanes] for part in self.marginal))
             self.reference.reorder(lanes)
 
     def _log_prior(
-        self, scores: np.ndarray, statics: Statics, transitions: np.ndarray
+        self, scores: np.ndarray, hyper: Hyperparameters, transitions: np.ndarray
     ) -> np.ndarray:
-        of_jumps = jumping.log_prior(statics.jump_law, transitions) if self.jumps.size else 0.0
+        of_jumps = jumping.log_prior(hyper.jump_law, transitions) if self.jumps.size else 0.0
         return of_jumps - 0.5 * np.square(scores).sum(axis=1)
 
     def _transitions(self, jumps: np.ndarray) -> np.ndarray:
@@ -76,10 +76,10 @@ class Chains:
         ) % self.lanes
         return self.scores[first] - self.scores[second]
 
-    def _adopt(self, chosen: np.ndarray, scores: np.ndarray, outlook: Outlook) -> None:
+    def _adopt(self, chosen: np.ndarray, scores: np.ndarray, marginal: Marginal) -> None:
         self.scores = np.where(chosen[:, None], scores, self.scores)
-        pairs = zip(outlook, self.outlook, strict=True)
-        self.outlook = Outlook(*(np.where(chosen, new, old) for new, old in pairs))
+        pairs = zip(marginal, self.marginal, strict=True)
+        self.marginal = Marginal(*(np.where(chosen, new, old) for new, old in pairs))
         self.reference.take(self._trial, chosen)
 
     def _move_levels(self) -> None:
@@ -90,8 +90,8 @@ class Chains:
             self.jumps.copy(),
             self._transitions(self.jumps),
         )
-        evidence = self.outlook.evidence
-        prior = self._log_prior(scores, self.statics(), transitions)
+        evidence = self.marginal.evidence
+        prior = self._log_prior(scores, self.hyper(), transitions)
         for step in range(_LEVEL_STEPS):
             moving = rng.random(shape) < 1.5 / self.axes
             moving[np.arange(self.lanes), rng.integers(self.axes, size=self.lanes)] = True
@@ -102,56 +102,56 @@ class Chains:
             if step == 0 and jumps.size:
                 shifted, is_shifted = _shift_a_jump(jumps, rng)
                 proposal[is_shifted], counted = scores[is_shifted], self._transitions(shifted)
-            statics = self.statics(proposal, shifted)
-            found = laplace.look_back(statics, self.reference).evidence
-            new_prior = self._log_prior(proposal, statics, counted)
+            hyper = self.hyper(proposal, shifted)
+            found = laplace.backward_pass(hyper, self.reference).evidence
+            new_prior = self._log_prior(proposal, hyper, counted)
             chosen = self._accepts(found + new_prior - evidence - prior)
             scores[chosen], transitions = proposal[chosen], np.where(chosen, counted, transitions)
             evidence, prior = np.where(chosen, found, evidence), np.where(chosen, new_prior, prior)
             if shifted is not jumps:
                 np.copyto(jumps, shifted, where=chosen)
-        statics = self.statics(scores, jumps)
-        promised = laplace.look_back(statics, self.reference).evidence
+        hyper = self.hyper(scores, jumps)
+        promised = laplace.backward_pass(hyper, self.reference).evidence
         if jumps.size:
-            laplace.simulate(
-                statics, self.reference, self._scratch, key=self.key(), draws_jumps=True
-            )
-            promised = laplace.look_back(statics, self.reference).evidence
-        laplace.simulate(statics, self.reference, self._trial.path)
-        outlook = laplace.descend(statics, self._trial, _STEPS_TO_FOLLOW)
-        floor = np.minimum(promised, self.outlook.safe_evidence) - _BROKEN_PROMISE
-        chosen = outlook.safe_evidence > floor
+            laplace.simulate(hyper, self.reference, self._scratch, key=self.key(), draws_jumps=True)
+            promised = laplace.backward_pass(hyper, self.reference).evidence
+        laplace.simulate(hyper, self.reference, self._trial.path)
+        marginal = laplace.descend(hyper, self._trial, _STEPS_TO_FOLLOW)
+        floor = np.minimum(promised, self.marginal.safe_evidence) - _LARGEST_SHORTFALL
+        chosen = marginal.safe_evidence > floor
         np.copyto(self.jumps, jumps, where=chosen)
-        self._adopt(chosen, scores, outlook)
+        self._adopt(chosen, scores, marginal)
 
     def _move_constants(self, is_greedy: bool) -> None:
         """Towards the Gaussian that Gauss–Newton sees, by a step that would leave it unchanged."""
         share = self.rng.choice([1.0, 0.5, 0.2, 0.04], (self.lanes, 1), p=[0.35, 0.3, 0.25, 0.1])
         spread, now = np.sqrt(share * (2 - share)), self.scores[:, self.axes :]
 
-        def aim(scores: np.ndarray, outlook: Outlook) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-            local = np.nan_to_num(outlook.of_constants.T, posinf=0, neginf=0)
+        def aim(
+            scores: np.ndarray, marginal: Marginal
+        ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+            local = np.nan_to_num(marginal.of_constants.T, posinf=0, neginf=0)
             precisions, axes = np.linalg.eigh(local[..., :-1])
             roots = np.sqrt(1 + np.maximum(precisions, 0))
             newton = np.einsum("icd,ic->id", axes, local[..., -1] + scores) / roots**2
             return scores - share * np.einsum("icd,id->ic", axes, newton), axes, roots
 
-        centre, axes, roots = aim(now, self.outlook)
+        centre, axes, roots = aim(now, self.marginal)
         normals = self.rng.standard_normal(now.shape)
         new = centre + spread * np.einsum("icd,id->ic", axes, normals / roots)
         proposal = np.column_stack([self.scores[:, : self.axes], np.clip(new, -30, 30)])
         floor = self._floor() + 0.5 * (new**2 - now**2).sum(axis=1)
         # The way back is rarely more than this much likelier than the way there.
         slack = 0.5 * np.square(normals).sum(axis=1)
-        outlook = self._try(self.statics(proposal), floor - slack)
-        log_ratio = outlook.safe_evidence - floor
+        marginal = self._try(self.hyper(proposal), floor - slack)
+        log_ratio = marginal.safe_evidence - floor
         if not is_greedy:
-            back, back_axes, back_roots = aim(new, outlook)
+            back, back_axes, back_roots = aim(new, marginal)
             back_normals = np.einsum("icd,ic->id", back_axes, now - back) * back_roots / spread
             log_ratio += (np.log(back_roots / roots) - 0.5 * (back_normals**2 - normals**2)).sum(
                 axis=1
             )
-        self._adopt(log_ratio > 0, proposal, outlook)
+        self._adopt(log_ratio > 0, proposal, marginal)
 
     def _move_together(self) -> None:
         """Along ridges that Gauss–Newton does not see, such as a gain against a drift."""
@@ -164,18 +164,18 @@ class Chains:
         )
         jitter = 0.05 * self.scores.std(axis=0) * rng.standard_normal(shape)
         proposal = self.scores + moving * reach * (self._differences() + jitter)
-        statics, transitions = self.statics(proposal), self._transitions(self.jumps)
-        floor = self._floor() + self._log_prior(self.scores, self.statics(), transitions)
-        floor -= self._log_prior(proposal, statics, transitions)
-        outlook = self._try(statics, floor)
-        self._adopt(outlook.safe_evidence > floor, proposal, outlook)
+        hyper, transitions = self.hyper(proposal), self._transitions(self.jumps)
+        floor = self._floor() + self._log_prior(self.scores, self.hyper(), transitions)
+        floor -= self._log_prior(proposal, hyper, transitions)
+        marginal = self._try(hyper, floor)
+        self._adopt(marginal.safe_evidence > floor, proposal, marginal)
 
     def _floor(self) -> np.ndarray:
         """Metropolis's threshold, drawn first so that no time is spent on a hopeless proposal."""
-        return self.outlook.safe_evidence + np.log(self.rng.random(self.lanes))
+        return self.marginal.safe_evidence + np.log(self.rng.random(self.lanes))
 
-    def _try(self, statics: Statics, floor: np.ndarray) -> Outlook:
-        return self.laplace.follow(statics, self.reference, self._trial, _STEPS_TO_FOLLOW, floor)
+    def _try(self, hyper: Hyperparameters, floor: np.ndarray) -> Marginal:
+        return self.laplace.follow(hyper, self.reference, self._trial, _STEPS_TO_FOLLOW, floor)
 
     def key(self) -> int:
         return int(self.rng.integers(1, 2**63))

@@ -23,7 +23,7 @@ def convergence_checks(
     # Each chain's share of the error of the mean; chains are as good as independent.
     errors = (z * weights).reshape(*z.shape[:2], -1, lanes).sum(axis=2)
     effective = 1 / max(np.square(errors).sum(axis=2).mean(axis=0).max(), 1 / len(weights))
-    unsettled = float(weights @ ~(sample.gain < 2))
+    unsettled = float(weights @ ~(sample.decrement < 2))
     sound = np.sort(np.where(np.isfinite(sample.log_weights), sample.log_weights, -1e300))
     spread = (sound[int(0.9 * len(sound))] - sound[len(sound) // 2]) / 1.28
     bend = min(spread / max(legs / _LEGS_PER_STRETCH, 1) ** 0.5, 1e9)
@@ -57,8 +57,8 @@ def is_too_coarse(chains: Chains) -> bool:
     if not len(edges):
         return False
     path = chains.laplace.new_path()
-    chains.laplace.look_back(statics := chains.statics(), chains.reference)
-    chains.laplace.simulate(statics, chains.reference, path, key=chains.key())
+    chains.laplace.backward_pass(hyper := chains.hyper(), chains.reference)
+    chains.laplace.simulate(hyper, chains.reference, path, key=chains.key())
     low, high = np.quantile(path.x[edges[:, None], rows], [0.16, 0.84], axis=-1)
     steps = np.diff(chains.reference.path.x[:, rows].mean(axis=-1), axis=0)
     bends = steps[moves[after]] - steps[moves[after - 1]]

@@ -22,7 +22,7 @@ class Sample:
     scores: np.ndarray  # (axis, draw)
     last_state: np.ndarray  # (row of the state, draw)
     last_jumps: np.ndarray  # (series, draw)
-    gain: np.ndarray  # what Gauss–Newton had left to gain
+    decrement: np.ndarray  # what Gauss–Newton had left to gain
 
     @classmethod
     def join(cls, parts: list["Sample"]) -> "Sample":
@@ -32,19 +32,22 @@ class Sample:
 
 def draw_paths(chains: Chains, count: int) -> list[Sample]:
     """So many from each chain."""
-    laplace, statics, path = chains.laplace, chains.statics(), chains.laplace.new_path()
-    outlook, schedule = laplace.look_back(statics, chains.reference), laplace.setting.model.schedule
+    laplace, hyper, path = chains.laplace, chains.hyper(), chains.laplace.new_path()
+    marginal, schedule = (
+        laplace.backward_pass(hyper, chains.reference),
+        laplace.setting.model.schedule,
+    )
     samples = []
     for _ in range(count):
-        proposal = laplace.simulate(statics, chains.reference, path, key=chains.key())
-        readings, _, controls = laplace.costs(statics, path)
-        log_weights = outlook.least_cost + proposal - readings - controls
+        proposal = laplace.simulate(hyper, chains.reference, path, key=chains.key())
+        readings, _, controls = laplace.costs(hyper, path)
+        log_weights = marginal.least_cost + proposal - readings - controls
         values, expected = _at_rows(laplace.setting, path, schedule.row_legs[: schedule.data_rows])
         is_sound = np.isfinite(log_weights + values.sum(axis=(0, 1)))
         samples.append(
             Sample(
                 values, expected, np.where(is_sound, log_weights, -np.inf), chains.scores.T,
-                path.x[-1].copy(), chains.jumps[-1].copy(), outlook.gain,
+                path.x[-1].copy(), chains.jumps[-1].copy(), marginal.decrement,
             )
         )  # fmt: skip
     return samples
@@ -58,10 +61,8 @@ def forecast_paths(
     layout, schedule, (size, lanes) = setting.layout, setting.model.schedule, states.shape
     first = schedule.data_legs
     legs = len(schedule.end) - first
-    statics = setting.statics(points, np.empty((lanes, 0)), np.empty((0, 0, lanes)))
-    statics = statics._replace(
-        jumps=draw_jumps(statics.jump_law, layout.intervals[first:], jumped, rng)
-    )
+    hyper = setting.hyper(points, np.empty((lanes, 0)), np.empty((0, 0, lanes)))
+    hyper = hyper._replace(jumps=draw_jumps(hyper.jump_law, layout.intervals[first:], jumped, rng))
     shapes = (
         (legs + 1, size),
         (len(layout.first_rows) + legs * len(layout.rows),),
@@ -73,7 +74,7 @@ def forecast_paths(
         nothing, nothing, nothing, np.zeros(lanes), 1.0, False, int(rng.integers(2**63))
     )
     turns, room = np.zeros((len(layout.free), 2, lanes)), np.zeros((size + 4, lanes))
-    roll_out(layout, setting.solver, statics, steering, first, path, turns, room, np.empty(lanes))
+    roll_out(layout, setting.solver, hyper, steering, first, path, turns, room, np.empty(lanes))
     _lose_unstable(setting, path)
     return _at_rows(setting, path, schedule.row_legs[schedule.data_rows :] - first)
 

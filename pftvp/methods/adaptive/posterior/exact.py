@@ -25,10 +25,10 @@ def is_exact(members: Members) -> bool:
 
 def exact_summary(chains: Chains) -> Summary:
     """The likeliest path is the mean. The covariance P follows it under the same policy."""
-    laplace, statics, reference = chains.laplace, chains.statics(), chains.reference
+    laplace, hyper, reference = chains.laplace, chains.hyper(), chains.reference
     layout, model, path = laplace.layout, laplace.setting.model, laplace.new_path()
-    laplace.look_back(statics, reference)
-    laplace.simulate(statics, reference, path)
+    laplace.backward_pass(hyper, reference)
+    laplace.simulate(hyper, reference, path)
     policies, size = iter(laplace.policies[..., 0]), model.inputs
     p, transition, variances = np.zeros((size, size)), np.eye(size), np.empty((laplace.legs, size))
 
@@ -43,7 +43,7 @@ def exact_summary(chains: Chains) -> Summary:
     for leg in range(laplace.legs):
         transition[: model.size] = reference.tangent.a[leg, ..., 0]
         p[:] = transition @ p @ transition.T
-        add_controls(layout.rows, statics.variances[:, 0, 0] * layout.factors[leg, :, 0])
+        add_controls(layout.rows, hyper.variances[:, 0, 0] * layout.factors[leg, :, 0])
         variances[leg] = p.diagonal()
     legs, rows = model.schedule.row_legs[: model.schedule.data_rows, None], model.variable_rows
     names = tuple(variable.name for variable in model.problem.variables)

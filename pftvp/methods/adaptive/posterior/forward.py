@@ -19,9 +19,9 @@ from pftvp.methods.adaptive.posterior.arrays import (
     LOW,
     ROW,
     STEP,
+    Hyperparameters,
     Layout,
     Path,
-    Statics,
     Tangent,
     find_turns,
     prior_at,
@@ -108,20 +108,25 @@ def _find_gradient(policy: np.ndarray, delta: np.ndarray, out: np.ndarray) -> No
 
 @loop
 def _draw_jump(
-    layout: Layout, statics: Statics, leg: int, j: int, curvature: np.ndarray, lanes: np.ndarray
+    layout: Layout,
+    hyper: Hyperparameters,
+    leg: int,
+    j: int,
+    curvature: np.ndarray,
+    lanes: np.ndarray,
 ) -> None:
     """A Gibbs step, with the rest of the path integrated out (Gerlach, Carter and Kohn, 2000)."""
-    jumps, series, last = statics.jumps, layout.series[j], len(statics.jumps) - 1
+    jumps, series, last = hyper.jumps, layout.series[j], len(hyper.jumps) - 1
     own, before, after = (
         jumps[leg, series],
         jumps[max(leg - 1, 0), series],
         jumps[min(leg + 1, last), series],
     )
     here, there = layout.intervals[leg], layout.intervals[leg + 1] if leg < last else 0.0
-    rate, persistence, gradient = statics.jump_law[0], statics.jump_law[1], lanes[_GRADIENT]
+    rate, persistence, gradient = hyper.jump_law[0], hyper.jump_law[1], lanes[_GRADIENT]
     for i in range(len(own)):
-        calm = statics.variances[j, 0, i] * layout.factors[leg, j, 0]
-        rough = calm + statics.variances[j, 1, i] * layout.factors[leg, j, 1]
+        calm = hyper.variances[j, 0, i] * layout.factors[leg, j, 0]
+        rough = calm + hyper.variances[j, 1, i] * layout.factors[leg, j, 1]
         q0, q1 = 1 + calm * curvature[i], 1 + rough * curvature[i]
         odds = exp(min(0.5 * gradient[i] ** 2 * (rough / q1 - calm / q0), 300.0)) * math.sqrt(
             q0 / q1
@@ -157,7 +162,7 @@ def _choose(
 
 @loop
 def _begin(
-    layout: Layout, statics: Statics, steering: Steering, path: Path, delta: np.ndarray,
+    layout: Layout, hyper: Hyperparameters, steering: Steering, path: Path, delta: np.ndarray,
     lanes: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
     x, reference = path.x[0], steering.reference[0]
@@ -172,14 +177,14 @@ def _begin(
             _find_gradient(steering.policies[c], delta, lanes[_GRADIENT])
         _choose(steering, c, row, lanes, u, sums)
         for i in range(len(u)):
-            x[row, i] = statics.first_scales[c, i] * prior_at(layout.priors[c], u[i])[0]
+            x[row, i] = hyper.first_scales[c, i] * prior_at(layout.priors[c], u[i])[0]
             delta[row, i] = x[row, i] - reference[row, i]
 
 
 @loop
 def _kick(
-    layout: Layout, statics: Statics, steering: Steering, leg: int, j: int, path: Path, edge: int,
-    delta: np.ndarray, lanes: np.ndarray, sums: np.ndarray,
+    layout: Layout, hyper: Hyperparameters, steering: Steering, leg: int, j: int, path: Path,
+    edge: int, delta: np.ndarray, lanes: np.ndarray, sums: np.ndarray,
 ) -> None:  # fmt: skip
     c, row = len(layout.first_rows) + (edge - 1) * len(layout.rows) + j, layout.rows[j]
     sigma, series, factors = lanes[_SIGMA], layout.series[j], layout.factors[leg, j]
@@ -187,11 +192,11 @@ def _kick(
         _find_gradient(steering.policies[c], delta, lanes[_GRADIENT])
     if steering.draws_jumps and series >= 0:
         fill_words(lanes[_RANDOM], steering.key, 2 * c + 1, 0)
-        _draw_jump(layout, statics, leg, j, steering.policies[c, row], lanes)
+        _draw_jump(layout, hyper, leg, j, steering.policies[c, row], lanes)
     for i in range(len(sigma)):
-        sigma[i] = statics.variances[j, 0, i] * factors[0]
+        sigma[i] = hyper.variances[j, 0, i] * factors[0]
     for i in range(len(sigma) if series >= 0 else 0):
-        sigma[i] += statics.jumps[edge - 1, series, i] * statics.variances[j, 1, i] * factors[1]
+        sigma[i] += hyper.jumps[edge - 1, series, i] * hyper.variances[j, 1, i] * factors[1]
     for i in range(len(sigma)):
         sigma[i] = math.sqrt(sigma[i])
     u, x, distance = path.u[c], path.x[edge, row], delta[row]
@@ -215,7 +220,7 @@ def _move_free(x: np.ndarray, free: np.ndarray, turns: np.ndarray, length: float
 
 @kernel
 def roll_out(
-    layout: Layout, solver: Solver, statics: Statics, steering: Steering, first_leg: int,
+    layout: Layout, solver: Solver, hyper: Hyperparameters, steering: Steering, first_leg: int,
     path: Path, turns: Floats3, room: Floats2, sums: Floats1,
 ) -> None:  # fmt: skip
     """Fill `path` from `first_leg` on. After the first leg of all, path.x[0] is the start.
@@ -227,7 +232,7 @@ def roll_out(
     for i in range(len(sums)):
         sums[i] = 0.0
     if first_leg == 0:
-        _begin(layout, statics, steering, path, delta, lanes, sums)
+        _begin(layout, hyper, steering, path, delta, lanes, sums)
     for edge in range(1, len(path.x)):
         leg, x = first_leg + edge - 1, path.x[edge]
         copy(path.x[edge - 1].reshape(-1), x.reshape(-1))
@@ -238,7 +243,7 @@ def roll_out(
                 _solve(solver, layout.kept[leg], x, lanes[_HEALTH], leg)
                 if layout.lengths[leg] != length:
                     length = layout.lengths[leg]
-                    find_turns(statics.turning, length, 0, len(sums), turns)
+                    find_turns(hyper.turning, length, 0, len(sums), turns)
                 _move_free(x, layout.free, turns, length)
             controls = range(free, len(layout.rows)) if is_solved else range(0, free)
             for row in range(size if is_steered and len(controls) else 0):
@@ -246,9 +251,11 @@ def roll_out(
                 reference = steering.reference[edge if is_new else edge - 1, row]
                 _distance(x[row], reference, layout.positive[row], delta[row])
             for j in controls:
-                _kick(layout, statics, steering, leg, j, path, edge, delta, lanes, sums)
-        for k in range(len(layout.walls) if steering.noise else 0):
-            reflect(x[int(layout.walls[k, ROW])], layout.walls[k, LOW], layout.walls[k, HIGH])
+                _kick(layout, hyper, steering, leg, j, path, edge, delta, lanes, sums)
+        for k in range(len(layout.barriers) if steering.noise else 0):
+            reflect(
+                x[int(layout.barriers[k, ROW])], layout.barriers[k, LOW], layout.barriers[k, HIGH]
+            )
         _expect(solver, layout.places, x, leg, path.y[edge - 1])
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pftvp.methods.adaptive.posterior.arrays import Path, Statics, Tangent
+from pftvp.methods.adaptive.posterior.arrays import Hyperparameters, Path, Tangent
 from pftvp.methods.adaptive.posterior.forward import Steering, linearise, roll_out
 from pftvp.methods.adaptive.posterior.layout import Setting, working_bounds
 from pftvp.methods.adaptive.posterior.misfit import MISFIT_ROOM, misfit
@@ -37,13 +37,13 @@ class Reference:
             own[:] = own[..., lanes]
 
 
-class Outlook(NamedTuple):
+class Marginal(NamedTuple):
     """What the backward pass finds, by lane."""
 
     least_cost: np.ndarray
     # The log likelihood with the path integrated out, and what a full step would still gain.
     evidence: np.ndarray
-    gain: np.ndarray
+    decrement: np.ndarray
     # Shape (constant + 1, constant, lane): the cost's Hessian and gradient in the constants.
     of_constants: np.ndarray
 
@@ -51,7 +51,7 @@ class Outlook(NamedTuple):
     def safe_evidence(self) -> np.ndarray:
         """Without a promise that may not be kept."""
         return np.nan_to_num(
-            self.evidence - np.maximum(self.gain - 1, 0),
+            self.evidence - np.maximum(self.decrement - 1, 0),
             nan=-np.inf,
             posinf=-np.inf,
             neginf=-np.inf,
@@ -84,7 +84,7 @@ class Laplace:
         self._controls = len(layout.first_rows) + self.legs * len(layout.rows)
         self.starts = np.zeros((len(layout.first_rows), 2, lanes))
         self.policies = np.zeros((self._controls, size + 3, lanes))
-        self._terms = np.zeros((self.legs, sensors + len(layout.walls), 2, lanes))
+        self._terms = np.zeros((self.legs, sensors + len(layout.barriers), 2, lanes))
         self._turns, self._room = (
             np.zeros((len(layout.free), 2, lanes)),
             np.zeros((2 * size + 4, lanes)),
@@ -129,29 +129,27 @@ class Laplace:
             solved, self._seen, self._expected, self._room,
         )  # fmt: skip
 
-    def costs(self, statics: Statics, path: Path) -> np.ndarray:
-        """Shape (3, lane): of the readings, the walls and the controls."""
+    def costs(self, hyper: Hyperparameters, path: Path) -> np.ndarray:
+        """Shape (3, lane): of the readings, the barriers and the controls."""
         costs = np.empty((3, self.lanes))
-        misfit(
-            self.layout, statics, path, bool(statics.wild.any()), self._found, self._terms, costs
-        )
+        misfit(self.layout, hyper, path, bool(hyper.wild.any()), self._found, self._terms, costs)
         costs[2] = 0.5 * np.einsum("ci,ci->i", path.u, path.u)
         return costs
 
-    def look_back(self, statics: Statics, reference: Reference) -> Outlook:
-        """The gain means something only if the reference was simulated under these statics."""
-        costs, out = self.costs(statics, reference.path), np.empty((2, self.lanes))
+    def backward_pass(self, hyper: Hyperparameters, reference: Reference) -> Marginal:
+        """The decrement means something only if the reference was simulated under `hyper`."""
+        costs, out = self.costs(hyper, reference.path), np.empty((2, self.lanes))
         of_constants = np.empty((self.layout.constants + 1, self.layout.constants, self.lanes))
         sweep_back(
-            self.layout, statics, reference.path, reference.tangent, self._terms, self.starts,
+            self.layout, hyper, reference.path, reference.tangent, self._terms, self.starts,
             self.policies, self._turns, self._quadratics, self._entries, self._places,
             of_constants, out,
         )  # fmt: skip
         least = costs[0] + costs[1] + out[0]
-        return Outlook(least, -least - out[1], costs[2] - out[0], of_constants)
+        return Marginal(least, -least - out[1], costs[2] - out[0], of_constants)
 
     def simulate(
-        self, statics: Statics, reference: Reference, out: Path, *, damping: float = 0.0,
+        self, hyper: Hyperparameters, reference: Reference, out: Path, *, damping: float = 0.0,
         key: int | None = None, draws_jumps: bool = False, is_steered: bool = True,
     ) -> np.ndarray:  # fmt: skip
         """The likeliest path, or with a key a draw. Returns half the squares of its normals."""
@@ -160,31 +158,29 @@ class Laplace:
             np.full(self.lanes, damping), float(key is not None), draws_jumps, key or 0,
         )  # fmt: skip
         sums, room = np.empty(self.lanes), self._room[: len(out.x[0]) + 4]
-        roll_out(
-            self.layout, self.setting.solver, statics, steering, 0, out, self._turns, room, sums
-        )
+        roll_out(self.layout, self.setting.solver, hyper, steering, 0, out, self._turns, room, sums)
         return sums
 
     def follow(
         self,
-        statics: Statics,
+        hyper: Hyperparameters,
         reference: Reference,
         out: Reference,
         steps: int,
         floor: np.ndarray | float = -np.inf,
-    ) -> Outlook:
-        """Find the likeliest paths under new statics, starting from those under the old."""
-        self.look_back(statics, reference)
-        self.simulate(statics, reference, out.path)
-        return self.descend(statics, out, steps, floor)
+    ) -> Marginal:
+        """Find the likeliest paths under new hyperparameters, starting from those under the old."""
+        self.backward_pass(hyper, reference)
+        self.simulate(hyper, reference, out.path)
+        return self.descend(hyper, out, steps, floor)
 
     def descend(
         self,
-        statics: Statics,
+        hyper: Hyperparameters,
         reference: Reference,
         steps: int,
         floor: np.ndarray | float = -np.inf,
-    ) -> Outlook:
+    ) -> Marginal:
         """Damped steps, until all but a few lanes have converged or can get no further.
 
         A lane is given up if even the promised evidence is well below `floor`.
@@ -192,19 +188,21 @@ class Laplace:
         stuck = np.zeros(self.lanes, bool)
         while True:
             self.linearise(reference)
-            outlook = self.look_back(statics, reference)
-            open_ = (outlook.gain > TOLERANCE) & ~stuck & (outlook.evidence > floor - 3)
+            marginal = self.backward_pass(hyper, reference)
+            open_ = (marginal.decrement > TOLERANCE) & ~stuck & (marginal.evidence > floor - 3)
             if (steps := steps - 1) < 0 or open_.mean() <= 0.1:
-                return outlook
-            cost, before = outlook.least_cost + outlook.gain, open_.sum()
+                return marginal
+            cost, before = marginal.least_cost + marginal.decrement, open_.sum()
             for damping in _DAMPINGS:
-                self.simulate(statics, reference, self._spare, damping=damping)
+                self.simulate(hyper, reference, self._spare, damping=damping)
                 enough = (
                     0.1
                     * (1 - damping)
-                    * np.minimum(outlook.gain, cost - cost.min(initial=np.inf, where=open_) + 10)
+                    * np.minimum(
+                        marginal.decrement, cost - cost.min(initial=np.inf, where=open_) + 10
+                    )
                 )
-                better = open_ & (self.costs(statics, self._spare).sum(axis=0) < cost - enough)
+                better = open_ & (self.costs(hyper, self._spare).sum(axis=0) < cost - enough)
                 for own, theirs in zip(reference.path, self._spare, strict=True):
                     np.copyto(own, theirs, where=better)
                 open_ &= ~better

@@ -7,7 +7,7 @@ import numpy as np
 from pftvp.dynamics.likelihood import ON_LOG_SCALE, SD_ROW
 from pftvp.methods.adaptive.gaussian import motion, update
 from pftvp.methods.adaptive.members import Members
-from pftvp.methods.adaptive.posterior.arrays import SCORES, Layout, Statics
+from pftvp.methods.adaptive.posterior.arrays import SCORES, Hyperparameters, Layout
 from pftvp.methods.adaptive.posterior.forward import Solver
 from pftvp.problem.definition import Parameter, State
 
@@ -63,14 +63,14 @@ class Setting:
             len(self.constants),
             np.array([*(model.variable_rows[k] for k in order), *slopes, *partners], np.int64),
             np.array([*(_prior_table(variables[k]) for k in order), *[SCORES] * (2 * free)]),
-            rows, series, factors, positive, self._walls(), model.equations.observed_rows,
+            rows, series, factors, positive, self._barriers(), model.equations.observed_rows,
             np.ascontiguousarray(sensors), model.index, model.readings("score"),
         )  # fmt: skip
         self.solver = Solver._make([*model.solver, *model.observer, model.kinds])
 
-    def _walls(self) -> np.ndarray:
+    def _barriers(self) -> np.ndarray:
         """A state reflects at its bounds too, but Gauss–Newton does not feel them."""
-        walls = []
+        barriers = []
         for row, variable in zip(
             self.model.variable_rows, self.members.problem.variables, strict=True
         ):
@@ -81,27 +81,31 @@ class Setting:
             ):
                 mean, sd = variable.prior.moments(variable.log)
                 scale = min(max(sd, 0.3 if variable.log else 0.3 * abs(mean)), high - low)
-                walls.append((row, low, high, _SOFTNESS * scale * isinstance(variable, Parameter)))
-        return np.array(walls, float).reshape(-1, 4)
+                barriers.append(
+                    (row, low, high, _SOFTNESS * scale * isinstance(variable, Parameter))
+                )
+        return np.array(barriers, float).reshape(-1, 4)
 
-    def statics(self, points: np.ndarray, constants: np.ndarray, jumps: np.ndarray) -> Statics:
+    def hyper(
+        self, points: np.ndarray, constants: np.ndarray, jumps: np.ndarray
+    ) -> Hyperparameters:
         """`points` has the shape (lane, level axis), and `constants` (lane, constant)."""
         beliefs, free = self.members.beliefs(points), len(self.members.free)
         traits, lanes = beliefs.traits.T, len(points)
         first_scales = np.ones((len(self.layout.first_rows), lanes))
         first_scales[len(first_scales) - 2 * free :] = np.tile(traits[motion.SLOPE], (2, 1))
         sds = np.zeros((len(self.layout.rows), 2, lanes))
-        bends = traits[motion.SLOPE_DRIFT]
+        bends = traits[motion.BEND]
         sds[:, 0] = np.vstack([traits[motion.DRIFT], beliefs.noise.T[self._noisy], bends, bends])
         sds[:free, 1] = traits[motion.JUMP]
-        sds[len(sds) - 2 * free : len(sds) - free, 1] = traits[motion.SLOPE_JUMP]
+        sds[len(sds) - 2 * free : len(sds) - free, 1] = traits[motion.KINK]
         parts = (
             constants.T, first_scales, sds**2,
             traits[[motion.DAMPING, motion.FREQUENCY]].swapaxes(0, 1),
             beliefs.sd[:, :, update.VALUE].T, beliefs.sd[:, :, update.WILD].T,
             beliefs.jumps.T, jumps,
         )  # fmt: skip
-        return Statics(*map(np.ascontiguousarray, parts))
+        return Hyperparameters(*map(np.ascontiguousarray, parts))
 
 
 def working_bounds(variable: State | Parameter) -> tuple[float, float]:

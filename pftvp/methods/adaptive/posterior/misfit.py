@@ -1,4 +1,4 @@
-"""The cost of a path: minus the log density of the readings, and walls that stand for bounds."""
+"""The cost of a path: minus the log density of the readings, and barriers that stand for bounds."""
 
 import math
 
@@ -13,9 +13,9 @@ from pftvp.methods.adaptive.posterior.arrays import (
     ROW,
     SD_ROW,
     SOFTNESS,
+    Hyperparameters,
     Layout,
     Path,
-    Statics,
 )
 from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
 from pftvp.numerics.compiler.jit import kernel, loop
@@ -67,7 +67,7 @@ def _add_sd_terms(
 
 
 @loop
-def _add_wall(
+def _add_barrier(
     x: np.ndarray, bound: float, reach: float, terms: np.ndarray, cost: np.ndarray
 ) -> None:
     """It rises exponentially up to the bound, and as a parabola beyond. `reach` points outwards."""
@@ -81,13 +81,13 @@ def _add_wall(
 
 @kernel
 def misfit(
-    layout: Layout, statics: Statics, path: Path, has_wild: bool, found: Floats2,
+    layout: Layout, hyper: Hyperparameters, path: Path, has_wild: bool, found: Floats2,
     terms: Floats4, costs: Floats2,
 ) -> None:  # fmt: skip
-    """costs[0] is that of the readings, and costs[1] that of the walls.
+    """costs[0] is that of the readings, and costs[1] that of the barriers.
 
     terms[leg, k] gets the log density's derivative and curvature by what observation k expects;
-    after the observations come the walls, by their row. `found` has MISFIT_ROOM rows.
+    after the observations come the barriers, by their row. `found` has MISFIT_ROOM rows.
     """
     lanes, count = costs.shape[1], len(layout.sensors)
     for i in range(lanes):
@@ -102,13 +102,13 @@ def misfit(
                 reading, row = layout.readings[j], int(sensor[SD_ROW])
                 for nudges in range(1 if row else 0, -1, -1):
                     for i in range(lanes):
-                        sd[i] = statics.sd[k, i] * reading[SCALE]
+                        sd[i] = hyper.sd[k, i] * reading[SCALE]
                     for i in range(lanes if row else 0):
                         sd[i] = exp(path.y[leg, row, i] + nudges * _NUDGE)
                     out = found[4 * nudges :]
                     score(reading[ROUTINE], reading[VALUE], reading[SHAPE], sd, mean, out)
                     if has_wild:
-                        wild = statics.wild[k]
+                        wild = hyper.wild[k]
                         _allow_wild(reading[VALUE], reading[SIDE], sensor, sd, wild, mean, out)
                 if row:
                     _add_sd_terms(sensor[IS_COUNT], reading[SIDE], mean, found, terms[leg, row])
@@ -116,12 +116,15 @@ def misfit(
                     costs[0, i] -= found[0, i]
                     own[0, i] += found[1, i]
                     own[1, i] += found[2, i]
-        for k in range(len(layout.walls)):
-            wall = layout.walls[k]
-            for bound, reach in ((wall[LOW], -wall[SOFTNESS]), (wall[HIGH], wall[SOFTNESS])):
+        for k in range(len(layout.barriers)):
+            barrier = layout.barriers[k]
+            for bound, reach in (
+                (barrier[LOW], -barrier[SOFTNESS]),
+                (barrier[HIGH], barrier[SOFTNESS]),
+            ):
                 if reach and abs(bound) < math.inf:
-                    _add_wall(
-                        path.x[leg + 1, int(wall[ROW])],
+                    _add_barrier(
+                        path.x[leg + 1, int(barrier[ROW])],
                         bound,
                         reach,
                         terms[leg, count + k],

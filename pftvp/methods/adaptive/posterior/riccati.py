@@ -14,9 +14,9 @@ from pftvp.methods.adaptive.posterior.arrays import (
     PRECISION,
     ROW,
     STEP,
+    Hyperparameters,
     Layout,
     Path,
-    Statics,
     Tangent,
     find_turns,
     prior_at,
@@ -127,8 +127,8 @@ def _add_terms(
             quadratic[size, rows[i]] -= terms[k, 0, b] * h[k, i, b]
             for j in range(len(rows)):
                 quadratic[rows[i], rows[j]] += terms[k, 1, b] * h[k, i, b] * h[k, j, b]
-    for k in range(len(layout.walls)):
-        row = int(layout.walls[k, ROW])
+    for k in range(len(layout.barriers)):
+        row = int(layout.barriers[k, ROW])
         quadratic[size, row] -= terms[len(h) + k, 0, b]
         quadratic[row, row] += terms[len(h) + k, 1, b]
 
@@ -174,20 +174,22 @@ def _start_rates(
 
 
 @loop
-def _linearise_start(layout: Layout, statics: Statics, u: np.ndarray, out: np.ndarray) -> None:
+def _linearise_start(
+    layout: Layout, hyper: Hyperparameters, u: np.ndarray, out: np.ndarray
+) -> None:
     for c in range(len(out)):
         is_constant = c < layout.constants
         for i in range(u.shape[1]):
-            score = statics.constants[c, i] if is_constant else u[c, i]
+            score = hyper.constants[c, i] if is_constant else u[c, i]
             value, slope = prior_at(layout.priors[c], score)
-            scale = statics.first_scales[c, i]
+            scale = hyper.first_scales[c, i]
             out[c, 0, i] = value if is_constant else scale * (value - slope * score)
             out[c, 1, i] = scale * slope
 
 
 @kernel
 def sweep_back(
-    layout: Layout, statics: Statics, path: Path, tangent: Tangent, terms: Floats4,
+    layout: Layout, hyper: Hyperparameters, path: Path, tangent: Tangent, terms: Floats4,
     starts: Floats3, policies: Floats3, turning: Floats3, room: Floats2,
     columns: Floats3, places: Ints2, of_constants: Floats3, out: Floats2,
 ) -> None:  # fmt: skip
@@ -196,11 +198,11 @@ def sweep_back(
     starts[control] gets the row's value at u = 0, and σ. `policies` gets a line for each control,
     and `of_constants` S and s in the constants' scores. The four arrays between are room.
     """
-    _linearise_start(layout, statics, path.u, starts)
+    _linearise_start(layout, hyper, path.u, starts)
     x, u, policy, start = in_packs(path.x), in_packs(path.u), in_packs(policies), in_packs(starts)
     variances, jumps, turns = (
-        in_packs(statics.variances),
-        in_packs(statics.jumps),
+        in_packs(hyper.variances),
+        in_packs(hyper.jumps),
         in_packs(turning),
     )
     size, free, first, controls = x.shape[1], len(layout.free), len(starts), len(layout.rows)
@@ -215,7 +217,7 @@ def sweep_back(
         for leg in range(len(terms) - 1, -1, -1):
             if layout.lengths[leg] != length:
                 length = layout.lengths[leg]
-                find_turns(statics.turning, length, b * WIDTH, (b + 1) * WIDTH, turning)
+                find_turns(hyper.turning, length, b * WIDTH, (b + 1) * WIDTH, turning)
             _add_terms(quadratic, layout, in_packs(tangent.h)[leg], in_packs(terms)[leg], b)
             for j in range(controls - 1, -2, -1):
                 if j == free - 1:

@@ -105,7 +105,7 @@ class Posterior:
 
     def _smooth(self, chains: Chains, track: Track) -> tuple[Sample, np.ndarray] | None:
         """Sample, and go on for longer while that can mend a failed check."""
-        if not np.isfinite(chains.outlook.safe_evidence).any():
+        if not np.isfinite(chains.marginal.safe_evidence).any():
             return None
         moves = chains.scores.shape[1] > 0
         for turn in range(_WARM_UP):
@@ -117,7 +117,7 @@ class Posterior:
             sample, jump_shares = self._sample(chains, _SWEEPS * 3**retry if moves else 1)
             if not np.isfinite(sample.log_weights).any():
                 return None
-            weights = temper(sample.log_weights, _LEAST_EFFECTIVE_SHARE * len(sample.gain))
+            weights = temper(sample.log_weights, _LEAST_EFFECTIVE_SHARE * len(sample.decrement))
             checks, needs_time = convergence_checks(sample, weights, chains)
             if not needs_time:
                 break

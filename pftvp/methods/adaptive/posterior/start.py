@@ -9,7 +9,7 @@ from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian.hypotheses import trace_jumps
 from pftvp.methods.adaptive.posterior.arrays import SCORES
 from pftvp.methods.adaptive.posterior.chains import Chains
-from pftvp.methods.adaptive.posterior.laplace import Laplace, Outlook
+from pftvp.methods.adaptive.posterior.laplace import Laplace, Marginal
 from pftvp.methods.adaptive.posterior.layout import Setting
 from pftvp.numerics.compiler.packs import WIDTH, by_member
 from pftvp.numerics.weights import draw_evenly
@@ -19,7 +19,7 @@ _FIRST_STEPS = 30
 
 def draw_members(bank: Bank, points: np.ndarray, drawn: np.ndarray) -> np.ndarray:
     """The level axes of some members, with what they have learned."""
-    bank.focus(bank.motion)
+    bank.collapse(bank.motion)
     mean, sd = by_member(bank.motion.centre)[drawn], by_member(bank.sd)[drawn]
     return bank.members.corrected(points[drawn], mean, sd)
 
@@ -65,7 +65,7 @@ def _replay(
         np.empty((2, legs + 1, blocks, WIDTH, count)),
     )
     for leg in range(legs + 1):
-        bank.focus(bank.motion)
+        bank.collapse(bank.motion)
         means[leg], shares[:, leg] = bank.motion.centre.swapaxes(0, 1), bank.share.swapaxes(1, 2)
         if leg < legs:
             first, again = bank.chances_of_a_jump(leg).swapaxes(0, 1)
@@ -100,21 +100,23 @@ def start_chains(
     other.path.x[:] = guide
     laplace.linearise(other)
     jumps = np.repeat(jumped[:, None], setting.series, axis=1)
-    statics = setting.statics(levels, constants, jumps)
-    outlook = laplace.follow(statics, other, reference, _FIRST_STEPS)
+    hyper = setting.hyper(levels, constants, jumps)
+    marginal = laplace.follow(hyper, other, reference, _FIRST_STEPS)
     scores = np.column_stack([ndtri(levels), constants])
-    if count or not np.quantile(outlook.gain, 0.8) < 1:
+    if count or not np.quantile(marginal.decrement, 0.8) < 1:
         # Half of these also take their constants from the prior, in case the filter lost a mode.
         constants = np.where(
             np.arange(lanes)[:, None] % 2, constants, rng.standard_normal(constants.shape)
         )
-        statics = setting.statics(levels, constants, jumps)
-        laplace.look_back(statics, other)
-        laplace.simulate(statics, other, other.path, is_steered=False)
-        second = laplace.descend(statics, other, _FIRST_STEPS)
+        hyper = setting.hyper(levels, constants, jumps)
+        laplace.backward_pass(hyper, other)
+        laplace.simulate(hyper, other, other.path, is_steered=False)
+        second = laplace.descend(hyper, other, _FIRST_STEPS)
         prior = 0.5 * (scores[:, members.level_axes :] ** 2 - constants**2).sum(axis=1)
-        better = second.safe_evidence + prior > outlook.safe_evidence
+        better = second.safe_evidence + prior > marginal.safe_evidence
         reference.take(other, better)
         scores[better, members.level_axes :] = constants[better]
-        outlook = Outlook(*(np.where(better, a, b) for a, b in zip(second, outlook, strict=True)))
-    return Chains(laplace, scores, jumps, reference, outlook, rng)
+        marginal = Marginal(
+            *(np.where(better, a, b) for a, b in zip(second, marginal, strict=True))
+        )
+    return Chains(laplace, scores, jumps, reference, marginal, rng)
