@@ -62,6 +62,13 @@ class Check(NamedTuple):
     ok: bool
 
 
+class Evidence(NamedTuple):
+    """The log marginal likelihood of all readings, and its Monte Carlo standard error."""
+
+    log: float
+    se: float
+
+
 @dataclass(frozen=True)
 class Draws:
     """Weighted whole paths, from `first_row` of the schedule on. A forecast may hold NaN."""
@@ -75,6 +82,7 @@ class Draws:
     levels: dict[str, np.ndarray]  # each learned one, by draw
     # Whether the estimates are exact, and so better than any summary of these draws.
     is_illustration: bool = False
+    log_likelihoods: np.ndarray | None = None  # by draw
 
     def summary(self, first: int, last: int, quantiles: bool) -> Summary:
         values = self.values[first - self.first_row : last - self.first_row]
@@ -141,6 +149,8 @@ class Track:
     choices: dict[str, int] = field(default_factory=dict)
     # How long it took, if the work was done elsewhere.
     seconds: float | None = None
+    # From smoothing, which can do better than the sum of the filter's steps.
+    evidence: Evidence | None = None
 
 
 class Method(ABC):
