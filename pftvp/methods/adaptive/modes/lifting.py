@@ -40,8 +40,8 @@ class FilterOfModes(BankFilter):
 
     def report(self, row: int) -> None:
         super().report(row)
-        bank, u, r = self.bank, self._basis, self._modes
-        weights = self.weights.normalised().reshape(-1, 1, WIDTH)
+        bank, u, r = self.population.bank, self._basis, self._modes
+        weights = self.population.weights.normalised().reshape(-1, 1, WIDTH)
         block, hypothesis, lane = np.nonzero(weights * bank.share > 1e-9)
         masses = (weights * bank.share)[block, hypothesis, lane]
         masses, means = masses / masses.sum(), bank.mean[block, hypothesis, :r, lane]
