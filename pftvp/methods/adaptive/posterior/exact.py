@@ -24,7 +24,10 @@ def is_exact(members: Members) -> bool:
 
 
 def exact_summary(chains: Chains) -> Summary:
-    """The likeliest path is the mean. The covariance P follows it under the same policy."""
+    """The likeliest path is the mean. The covariance P follows it under the same policy (S19).
+
+    With given levels no parameter is free, so the state's rows are the model's inputs.
+    """
     laplace, hyper, reference = chains.laplace, chains.hyper(), chains.reference
     layout, model, path = laplace.layout, laplace.setting.model, laplace.new_path()
     laplace.backward_pass(hyper, reference)
@@ -32,12 +35,13 @@ def exact_summary(chains: Chains) -> Summary:
     policies, size = iter(laplace.policies[..., 0]), model.inputs
     p, transition, variances = np.zeros((size, size)), np.eye(size), np.empty((laplace.legs, size))
 
-    def add_controls(rows: np.ndarray, squares: np.ndarray) -> None:
-        for row, square, policy in zip(rows, squares, policies, strict=False):
-            share = square / policy[PRECISION]
-            p[row] -= share * policy[:size] @ p
-            p[:, row] -= p @ (share * policy[:size])
-            p[row, row] += share
+    def add_controls(rows: np.ndarray, sigmas_squared: np.ndarray) -> None:
+        for row, sigma_squared, policy in zip(rows, sigmas_squared, policies, strict=False):
+            variance = sigma_squared / policy[PRECISION]
+            gain = variance * policy[:size]
+            p[row] -= gain @ p
+            p[:, row] -= p @ gain
+            p[row, row] += variance
 
     add_controls(layout.first_rows, laplace.starts[:, 1, 0] ** 2)
     for leg in range(laplace.legs):

@@ -4,6 +4,8 @@ Each control is chosen given the state that the path has really reached, by the 
 backward pass. So a path obeys the ODE exactly, and is steered back where the model bends away from
 its tangent. With noise, this is the proposal of the ψ-auxiliary particle filter (Guarniero,
 Johansen and Lee, 2017; Vihola, Helske and Franks, 2020).
+
+The equations' numbers are those of docs/adaptive-path.md. An index i runs over the lanes.
 """
 
 import math
@@ -14,6 +16,7 @@ import numpy as np
 from pftvp.dynamics.likelihood import find_expected
 from pftvp.methods.adaptive.jumps import jump_chances
 from pftvp.methods.adaptive.posterior.arrays import (
+    FLUSH,
     GRADIENT,
     HIGH,
     LOW,
@@ -35,8 +38,17 @@ from pftvp.numerics.noise import reflect
 from pftvp.numerics.random import fill_normals, fill_words, unit
 from pftvp.numerics.solvers.advance import advance_blocks
 
-# Rows of the room for lanes.
-_GRADIENT, _SIGMA, _RANDOM, _HEALTH = range(4)
+# The rows of room that `roll_out` needs, beyond one for each row of the state.
+FORWARD_ROOM = 4
+# Columns of `Differences.nudges`.
+RELATIVE, LEAST, CEILING = range(3)
+# Below this ratio to its reference a positive state is as good as 0, and its logarithm would
+# steer without bound.
+_LEAST_RATIO = 1e-3
+# A ratio or a derivative beyond this comes of a division by 0, or of a solver that blew up.
+_HUGE = 1e100
+# A jump is then certain, and its odds cannot overflow.
+_LARGEST_LOG_ODDS = 300.0
 
 
 class Solver(NamedTuple):
@@ -60,17 +72,44 @@ class Solver(NamedTuple):
 class Steering(NamedTuple):
     """How controls are chosen. With no policies they come from their prior."""
 
-    reference: Floats3  # a path's x
-    starts: Floats3
+    reference: Floats3  # (edge of a leg, row, lane): a path's x
+    starts: Floats3  # as in the backward pass's `Solution`
     policies: Floats3
-    damping: Floats1  # (lane,): the share of the Gauss–Newton step that is not taken
+    held_back: Floats1  # (lane,): the share of the Gauss–Newton step that is not taken
     noise: float  # 0 for the likeliest path, 1 for a draw
     draws_jumps: bool
     key: int
 
 
+class Differences(NamedTuple):
+    """The nudges of the forward differences, and room. A copy is of all lanes, with one nudge."""
+
+    nudges: Floats2  # (input, 3): a share of the value, an amount on top, and a bound to stay below
+    point: Floats2  # (input, lane): where the ODE starts
+    inverses: Floats2  # (input, lane): 1 ÷ each nudge as it was made
+    seen: Floats2  # (input, copy·lane)
+    expected: Floats2  # (observation, copy·lane)
+
+    @classmethod
+    def of(cls, layout: Layout, nudges: np.ndarray, lanes: int) -> "Differences":
+        inputs, wide = len(nudges), (len(layout.observed) + 1) * lanes
+        shapes = (inputs, lanes), (inputs, lanes), (inputs, wide), (len(layout.sensors), wide)
+        return cls(nudges, *map(np.zeros, shapes))
+
+
+class _Choice(NamedTuple):
+    """What the choice of a control works on."""
+
+    delta: np.ndarray  # (row, lane): the state's distance from the reference
+    gradient: np.ndarray  # (lane,): of the cost to come, by the control's row, at that distance
+    sigma: np.ndarray  # (lane,)
+    random: np.ndarray  # (lane,)
+    half_squares: np.ndarray  # (lane,): of the normal draws so far
+
+
 @inline
 def _solve(s: Solver, kept: np.ndarray, x: np.ndarray, health: np.ndarray, leg: int) -> None:
+    """The ODE over a leg, in place. `x` has the shape (row, lane)."""
     for row in range(s.equations):
         for i in range(0 if kept[row] else len(health)):
             x[row, i] = 0.0
@@ -83,6 +122,7 @@ def _solve(s: Solver, kept: np.ndarray, x: np.ndarray, health: np.ndarray, leg: 
 
 @inline
 def _expect(s: Solver, index: np.ndarray, x: np.ndarray, leg: int, out: np.ndarray) -> None:
+    """From states (row, lane) to what the readings are expected to be (observation, lane)."""
     find_expected(
         x, s.inputs, s.direct, s.used, s.routine, s.legs[leg], s.kinds, index[leg], s.work[0], out
     )
@@ -90,61 +130,52 @@ def _expect(s: Solver, index: np.ndarray, x: np.ndarray, leg: int, out: np.ndarr
 
 @loop
 def _distance(x: np.ndarray, reference: np.ndarray, is_positive: bool, out: np.ndarray) -> None:
+    """(S13), for one row."""
     for i in range(len(x)):
         out[i] = x[i] - reference[i]
     for i in range(len(x) if is_positive else 0):
         ratio = x[i] / reference[i]
-        out[i] = reference[i] * log(ratio) if (ratio > 1e-3) & (ratio < 1e100) else out[i]
+        out[i] = reference[i] * log(ratio) if (ratio > _LEAST_RATIO) & (ratio < _HUGE) else out[i]
 
 
 @loop
 def _find_gradient(policy: np.ndarray, delta: np.ndarray, out: np.ndarray) -> None:
+    """The g of (S14): the control's entry of s + S·δ."""
     copy(policy[GRADIENT], out)
     for row in range(len(delta)):
-        own, distance = policy[row], delta[row]
+        hessian, distance = policy[row], delta[row]
         for i in range(len(out)):
-            out[i] += own[i] * distance[i]
+            out[i] += hessian[i] * distance[i]
 
 
 @loop
 def _draw_jump(
-    layout: Layout,
-    hyper: Hyperparameters,
-    leg: int,
-    j: int,
-    curvature: np.ndarray,
-    lanes: np.ndarray,
+    layout: Layout, hyper: Hyperparameters, leg: int, j: int, curvature: np.ndarray, choice: _Choice
 ) -> None:
-    """A Gibbs step, with the rest of the path integrated out (Gerlach, Carter and Kohn, 2000)."""
+    """(S21): a Gibbs step, with the later path integrated out (Gerlach, Carter and Kohn, 2000)."""
     jumps, series, last = hyper.jumps, layout.series[j], len(hyper.jumps) - 1
-    own, before, after = (
-        jumps[leg, series],
-        jumps[max(leg - 1, 0), series],
-        jumps[min(leg + 1, last), series],
-    )
+    own, gradient, random = jumps[leg, series], choice.gradient, choice.random
+    before, after = jumps[max(leg - 1, 0), series], jumps[min(leg + 1, last), series]
     here, there = layout.intervals[leg], layout.intervals[leg + 1] if leg < last else 0.0
-    rate, persistence, gradient = hyper.jump_law[0], hyper.jump_law[1], lanes[_GRADIENT]
+    rate, persistence = hyper.jump_law[0], hyper.jump_law[1]
     for i in range(len(own)):
         calm = hyper.variances[j, 0, i] * layout.factors[leg, j, 0]
         rough = calm + hyper.variances[j, 1, i] * layout.factors[leg, j, 1]
-        q0, q1 = 1 + calm * curvature[i], 1 + rough * curvature[i]
-        odds = exp(min(0.5 * gradient[i] ** 2 * (rough / q1 - calm / q0), 300.0)) * math.sqrt(
-            q0 / q1
-        )
+        p0, p1 = 1 + calm * curvature[i], 1 + rough * curvature[i]
+        exponent = 0.5 * gradient[i] ** 2 * (rough / p1 - calm / p0)
+        odds = exp(min(exponent, _LARGEST_LOG_ODDS)) * math.sqrt(p0 / p1)
         first, again = jump_chances(rate[i], persistence[i], here)
         chance = again if before[i] * leg > 0 else first
         first, again = jump_chances(rate[i], persistence[i], there)
         onward = again / first if after[i] * there > 0 else (1 - again) / (1 - first)
         odds *= chance / (1 - chance) * onward
-        own[i] = 1.0 if unit(bits_of(lanes[_RANDOM, i])) * (1 + odds) < odds else 0.0
+        own[i] = 1.0 if unit(bits_of(random[i])) * (1 + odds) < odds else 0.0
 
 
 @loop
-def _choose(
-    steering: Steering, c: int, row: int, lanes: np.ndarray, u: np.ndarray, sums: np.ndarray
-) -> None:
-    """Control c, from the σ and the gradient in `lanes`."""
-    sigma, gradient, normal = lanes[_SIGMA], lanes[_GRADIENT], lanes[_RANDOM]
+def _choose(steering: Steering, c: int, row: int, choice: _Choice, u: np.ndarray) -> None:
+    """Control c, by (S14) or (S19)."""
+    _, gradient, sigma, normal, half_squares = choice
     if steering.noise:
         fill_normals(normal, steering.key, 2 * c, 0)
     if not len(steering.policies):
@@ -156,51 +187,58 @@ def _choose(
         variance = 1 / (1 + sigma[i] * sigma[i] * curvature[i])
         epsilon = normal[i] if steering.noise else 0.0
         u[i] = epsilon * math.sqrt(variance) - sigma[i] * gradient[i] * variance
-        u[i] -= steering.damping[i] * step[i]
-        sums[i] += 0.5 * epsilon * epsilon
+        u[i] -= steering.held_back[i] * step[i]
+        half_squares[i] += 0.5 * epsilon * epsilon
 
 
 @loop
 def _begin(
-    layout: Layout, hyper: Hyperparameters, steering: Steering, path: Path, delta: np.ndarray,
-    lanes: np.ndarray, sums: np.ndarray,
-) -> None:  # fmt: skip
-    x, reference = path.x[0], steering.reference[0]
+    layout: Layout, hyper: Hyperparameters, steering: Steering, path: Path, choice: _Choice
+) -> None:
+    """(S1). A row whose control is still to be chosen stands where its tangent has u = 0."""
+    x, reference, delta = path.x[0], steering.reference[0], choice.delta
     for c in range(len(steering.starts)):
         copy(steering.starts[c, 0], x[layout.first_rows[c]])
     for row in range(len(x)):
         _distance(x[row], reference[row], False, delta[row])
     for c in range(layout.constants, len(steering.starts)):
         row, u = layout.first_rows[c], path.u[c]
-        copy(steering.starts[c, 1], lanes[_SIGMA])
+        copy(steering.starts[c, 1], choice.sigma)
         if len(steering.policies):
-            _find_gradient(steering.policies[c], delta, lanes[_GRADIENT])
-        _choose(steering, c, row, lanes, u, sums)
+            _find_gradient(steering.policies[c], delta, choice.gradient)
+        _choose(steering, c, row, choice, u)
         for i in range(len(u)):
             x[row, i] = hyper.first_scales[c, i] * prior_at(layout.priors[c], u[i])[0]
             delta[row, i] = x[row, i] - reference[row, i]
 
 
 @loop
-def _kick(
-    layout: Layout, hyper: Hyperparameters, steering: Steering, leg: int, j: int, path: Path,
-    edge: int, delta: np.ndarray, lanes: np.ndarray, sums: np.ndarray,
-) -> None:  # fmt: skip
+def _add_control(
+    layout: Layout,
+    hyper: Hyperparameters,
+    steering: Steering,
+    path: Path,
+    choice: _Choice,
+    leg: int,
+    edge: int,
+    j: int,
+) -> None:
+    """(S2), for the j-th control of the leg that ends at path.x[edge]."""
     c, row = len(layout.first_rows) + (edge - 1) * len(layout.rows) + j, layout.rows[j]
-    sigma, series, factors = lanes[_SIGMA], layout.series[j], layout.factors[leg, j]
+    sigma, series, factors = choice.sigma, layout.series[j], layout.factors[leg, j]
     if len(steering.policies):
-        _find_gradient(steering.policies[c], delta, lanes[_GRADIENT])
+        _find_gradient(steering.policies[c], choice.delta, choice.gradient)
     if steering.draws_jumps and series >= 0:
-        fill_words(lanes[_RANDOM], steering.key, 2 * c + 1, 0)
-        _draw_jump(layout, hyper, leg, j, steering.policies[c, row], lanes)
+        fill_words(choice.random, steering.key, 2 * c + 1, 0)
+        _draw_jump(layout, hyper, leg, j, steering.policies[c, row], choice)
     for i in range(len(sigma)):
         sigma[i] = hyper.variances[j, 0, i] * factors[0]
     for i in range(len(sigma) if series >= 0 else 0):
         sigma[i] += hyper.jumps[edge - 1, series, i] * hyper.variances[j, 1, i] * factors[1]
     for i in range(len(sigma)):
         sigma[i] = math.sqrt(sigma[i])
-    u, x, distance = path.u[c], path.x[edge, row], delta[row]
-    _choose(steering, c, row, lanes, u, sums)
+    u, x, distance = path.u[c], path.x[edge, row], choice.delta[row]
+    _choose(steering, c, row, choice, u)
     for i in range(len(u)):
         x[i] += sigma[i] * u[i]
         distance[i] += sigma[i] * u[i]
@@ -208,31 +246,37 @@ def _kick(
 
 @loop
 def _move_free(x: np.ndarray, free: np.ndarray, turns: np.ndarray, length: float) -> None:
+    """The part of (S3) that is not the ODE's. `x` has the shape (row, lane)."""
     for k in range(len(free)):
         theta, rate = x[free[k]], x[k - 3 * len(free)]
         slope, partner = x[k - 2 * len(free)], x[k - len(free)]
         for i in range(len(theta)):
             theta[i] += length * rate[i]
-            s, p, cosine, sine = slope[i], partner[i], turns[k, 0, i], turns[k, 1, i]
-            slope[i] = cosine * s + sine * p + 1e-200 - 1e-200
-            partner[i] = cosine * p - sine * s + 1e-200 - 1e-200
+            s, c, cosine, sine = slope[i], partner[i], turns[k, 0, i], turns[k, 1, i]
+            slope[i] = cosine * s + sine * c + FLUSH - FLUSH
+            partner[i] = cosine * c - sine * s + FLUSH - FLUSH
 
 
 @kernel
 def roll_out(
-    layout: Layout, solver: Solver, hyper: Hyperparameters, steering: Steering, first_leg: int,
-    path: Path, turns: Floats3, room: Floats2, sums: Floats1,
-) -> None:  # fmt: skip
-    """Fill `path` from `first_leg` on. After the first leg of all, path.x[0] is the start.
-
-    `sums` gets half the squares of the normal draws. `room` has the shape (rows + 4, lane).
-    """
-    lanes, delta, free, length = room[:4], room[4:], len(layout.free), -1.0
-    size, is_steered = len(delta), len(steering.policies) > 0
-    for i in range(len(sums)):
-        sums[i] = 0.0
+    layout: Layout,
+    solver: Solver,
+    hyper: Hyperparameters,
+    steering: Steering,
+    first_leg: int,
+    path: Path,
+    turns: Floats3,  # room: (free parameter, 2, lane)
+    room: Floats2,  # (FORWARD_ROOM + row, lane)
+    half_squares: Floats1,  # (lane,): gets half the squares of the normal draws
+) -> None:
+    """Fill `path` from `first_leg` on. After the first leg of all, path.x[0] is the start."""
+    delta, health = room[FORWARD_ROOM:], room[3]
+    choice = _Choice(delta, room[0], room[1], room[2], half_squares)
+    size, free, is_steered, length = len(delta), len(layout.free), len(steering.policies) > 0, -1.0
+    for i in range(len(half_squares)):
+        half_squares[i] = 0.0
     if first_leg == 0:
-        _begin(layout, hyper, steering, path, delta, lanes, sums)
+        _begin(layout, hyper, steering, path, choice)
     for edge in range(1, len(path.x)):
         leg, x = first_leg + edge - 1, path.x[edge]
         copy(path.x[edge - 1].reshape(-1), x.reshape(-1))
@@ -240,78 +284,77 @@ def roll_out(
             copy(x[rate + free], x[rate])
         for is_solved in (False, True):
             if is_solved:
-                _solve(solver, layout.kept[leg], x, lanes[_HEALTH], leg)
+                _solve(solver, layout.kept[leg], x, health, leg)
                 if layout.lengths[leg] != length:
                     length = layout.lengths[leg]
-                    find_turns(hyper.turning, length, 0, len(sums), turns)
+                    find_turns(hyper.turning, length, 0, len(health), turns)
                 _move_free(x, layout.free, turns, length)
             controls = range(free, len(layout.rows)) if is_solved else range(0, free)
             for row in range(size if is_steered and len(controls) else 0):
+                # A path keeps a leg's rates at the leg's end.
                 is_new = is_solved or size - 3 * free <= row < size - 2 * free
                 reference = steering.reference[edge if is_new else edge - 1, row]
                 _distance(x[row], reference, layout.positive[row], delta[row])
             for j in controls:
-                _kick(layout, hyper, steering, leg, j, path, edge, delta, lanes, sums)
+                _add_control(layout, hyper, steering, path, choice, leg, edge, j)
         for k in range(len(layout.barriers) if steering.noise else 0):
-            reflect(
-                x[int(layout.barriers[k, ROW])], layout.barriers[k, LOW], layout.barriers[k, HIGH]
-            )
+            barrier = layout.barriers[k]
+            reflect(x[int(barrier[ROW])], barrier[LOW], barrier[HIGH])
         _expect(solver, layout.places, x, leg, path.y[edge - 1])
 
 
 @loop
-def _spread_out(
-    x: np.ndarray, rows: np.ndarray, sizes: np.ndarray, wide: np.ndarray, steps: np.ndarray
-) -> None:
+def _spread_out(x: np.ndarray, rows: np.ndarray, room: Differences, wide: np.ndarray) -> None:
     """Copies of x side by side: itself, and then one for each of `rows`, with that row nudged."""
-    lanes = x.shape[1]
+    lanes, inverses = x.shape[1], room.inverses
     for row in range(len(wide)):
         for k in range(len(rows) + 1):
             copy(x[row], wide[row, k * lanes : (k + 1) * lanes])
     for k in range(len(rows)):
-        row, nudged = rows[k], wide[rows[k], (k + 1) * lanes :]
-        relative, least, ceiling = sizes[row, 0], sizes[row, 1], sizes[row, 2]
+        row, nudged, sizes = rows[k], wide[rows[k], (k + 1) * lanes :], room.nudges[rows[k]]
+        relative, least, ceiling = sizes[RELATIVE], sizes[LEAST], sizes[CEILING]
         for i in range(lanes):
-            step = relative * abs(x[row, i]) + least
-            nudged[i] += step if x[row, i] + step < ceiling else -step
-            steps[k, i] = 1 / (nudged[i] - x[row, i])
+            nudge = relative * abs(x[row, i]) + least
+            nudged[i] += nudge if x[row, i] + nudge < ceiling else -nudge
+            inverses[k, i] = 1 / (nudged[i] - x[row, i])
 
 
 @loop
-def _differences(wide: np.ndarray, steps: np.ndarray, out: np.ndarray) -> None:
-    lanes = out.shape[2]
-    for row in range(len(out)):
-        for k in range(out.shape[1]):
-            centre, nudged, slope = wide[row], wide[row, (k + 1) * lanes :], out[row, k]
+def _find_jacobian(wide: np.ndarray, inverses: np.ndarray, jacobian: np.ndarray) -> None:
+    """From a function's values at the copies, to the shape (output, nudged row, lane)."""
+    lanes = jacobian.shape[2]
+    for row in range(len(jacobian)):
+        for k in range(jacobian.shape[1]):
+            centre, nudged, entry = wide[row], wide[row, (k + 1) * lanes :], jacobian[row, k]
             for i in range(lanes):
-                change = (nudged[i] - centre[i]) * steps[k, i]
-                slope[i] = change if abs(change) < 1e100 else 0.0
+                derivative = (nudged[i] - centre[i]) * inverses[k, i]
+                entry[i] = derivative if abs(derivative) < _HUGE else 0.0
 
 
 @kernel
 def linearise(
-    layout: Layout, solver: Solver, path: Path, tangent: Tangent, inputs: Ints1,
-    sizes: Floats2, solved: Floats2, seen: Floats2, expected: Floats2, room: Floats2,
-) -> None:  # fmt: skip
-    """By forward differences, which serve models with kinks too. Also sets `path.y`.
-
-    `inputs` lists all the model's inputs, or none if `tangent.a` is to stay as it is.
-    sizes[row] holds a nudge's relative and least size, and a ceiling. The other arrays are room.
-    """
+    layout: Layout,
+    solver: Solver,
+    path: Path,
+    tangent: Tangent,
+    inputs: Ints1,  # all the model's inputs, or none if `tangent.a` is to stay as it is
+    solved: Floats2,  # room: (input + 1, copy·lane), with the solver's health in the last row
+    room: Differences,
+) -> None:
+    """By forward differences, which serve models with corners too. Also sets `path.y`."""
     lanes, free = path.x.shape[2], len(layout.free)
-    point, steps = room[: solver.inputs], room[solver.inputs :]
     for leg in range(len(path.y)):
         if solver.equations:
             for row in range(solver.inputs):
-                copy(path.x[leg + (row >= solver.inputs - free), row], point[row])
-            _spread_out(point, inputs, sizes, solved[:-1], steps)
+                copy(path.x[leg + (row >= solver.inputs - free), row], room.point[row])
+            _spread_out(room.point, inputs, room, solved[:-1])
             _solve(solver, layout.kept[leg], solved, solved[-1], leg)
             for row in range(solver.equations):
                 copy(solved[row], tangent.f[leg, row])
             if len(inputs):
-                _differences(solved, steps, tangent.a[leg])
-        _spread_out(path.x[leg + 1], layout.observed, sizes, seen, steps)
-        _expect(solver, layout.places, seen, leg, expected)
-        _differences(expected, steps, tangent.h[leg])
-        for k in range(len(expected)):
-            copy(expected[k][:lanes], path.y[leg, k])
+                _find_jacobian(solved, room.inverses, tangent.a[leg])
+        _spread_out(path.x[leg + 1], layout.observed, room, room.seen)
+        _expect(solver, layout.places, room.seen, leg, room.expected)
+        _find_jacobian(room.expected, room.inverses, tangent.h[leg])
+        for k in range(len(room.expected)):
+            copy(room.expected[k][:lanes], path.y[leg, k])

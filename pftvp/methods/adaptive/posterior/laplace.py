@@ -1,4 +1,7 @@
-"""Gauss–Newton over whole paths, and Laplace's approximation of the likelihood about the result."""
+"""Gauss–Newton over whole paths, and Laplace's approximation of the likelihood about the result.
+
+The equations' numbers are those of docs/adaptive-path.md.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -6,17 +9,43 @@ from typing import NamedTuple
 import numpy as np
 
 from pftvp.methods.adaptive.posterior.arrays import Hyperparameters, Path, Tangent
-from pftvp.methods.adaptive.posterior.forward import Steering, linearise, roll_out
+from pftvp.methods.adaptive.posterior.forward import (
+    CEILING,
+    FORWARD_ROOM,
+    LEAST,
+    RELATIVE,
+    Differences,
+    Steering,
+    linearise,
+    roll_out,
+)
 from pftvp.methods.adaptive.posterior.layout import Setting, working_bounds
 from pftvp.methods.adaptive.posterior.misfit import MISFIT_ROOM, misfit
-from pftvp.methods.adaptive.posterior.riccati import sweep_back
+from pftvp.methods.adaptive.posterior.riccati import BackwardRoom, Solution, sweep_back
 from pftvp.numerics.compiler.blocks import STEPS
-from pftvp.numerics.compiler.packs import zeros
 
-# A path has converged when a further step promises less than this, in log density.
+# A path has converged when a further step promises less than this, in log density. The promise is
+# counted in Laplace's likelihood, so only its error is lost.
 TOLERANCE = 0.3
+# A promise of up to this much is believed: the minimum is then within √2 posterior sds.
+_BELIEVED_DECREMENT = 1.0
+# The shares of a step that are held back, in turn. Each try goes a third to a sixth as far.
+_HELD_BACK = 0.0, 0.6, 0.88, 0.97, 0.995
+# Armijo's rule: a step must gain this share of what was promised for it.
+_SUFFICIENT_GAIN = 0.1
+# Far from the minimum a promise is wild. No more is asked than to pass the best lane by this much.
+_LEAD_OVER_BEST = 10.0
+# A lane is given up when its likelihood is this far below what it needs, a factor of 20.
+_HOPELESS = 3.0
+# All lanes pay for every step and every try, so these shares of them are not waited for.
+_LEFT_UNCONVERGED, _LEFT_UNIMPROVED = 0.1, 0.05
+
+# Of a forward difference, relative to the value: far above rounding, far below any curvature.
 _NUDGE = 1e-5
-_DAMPINGS = 0.0, 0.6, 0.88, 0.97, 0.995
+# A positive state can matter while it is this share of its usual size, as an epidemic's start does.
+_SMALLEST_SHARE = 1e-6
+# Evaluations of the rates in a step of RK4, and about what a step of any other solver costs.
+_RK4_WORK, _OTHER_WORK = 4, 25
 
 
 @dataclass
@@ -25,11 +54,12 @@ class Reference:
 
     path: Path
     tangent: Tangent
+    # A linear ODE has the same Jacobian along every path, so it is found once.
+    has_jacobian: bool = False
 
     def take(self, other: "Reference", chosen: np.ndarray) -> None:
-        for own, theirs in zip(
-            (*self.path, *self.tangent), (*other.path, *other.tangent), strict=True
-        ):
+        pairs = zip((*self.path, *self.tangent), (*other.path, *other.tangent), strict=True)
+        for own, theirs in pairs:
             np.copyto(own, theirs, where=chosen)
 
     def reorder(self, lanes: np.ndarray) -> None:
@@ -38,27 +68,23 @@ class Reference:
 
 
 class Marginal(NamedTuple):
-    """What the backward pass finds, by lane."""
+    """What the backward pass finds."""
 
-    least_cost: np.ndarray
-    # The log likelihood with the path integrated out, and what a full step would still gain.
-    evidence: np.ndarray
-    decrement: np.ndarray
-    # Shape (constant + 1, constant, lane): the cost's Hessian and gradient in the constants.
+    least_cost: np.ndarray  # (lane,): the minimum of the cost's quadratic model
+    evidence: np.ndarray  # (lane,): the log likelihood, with the path integrated out
+    decrement: np.ndarray  # (lane,): what a full step would still gain
+    # (constant + 1, constant, lane): the least cost's Hessian in the constants, then its gradient
     of_constants: np.ndarray
 
     @property
     def safe_evidence(self) -> np.ndarray:
-        """Without a promise that may not be kept."""
-        return np.nan_to_num(
-            self.evidence - np.maximum(self.decrement - 1, 0),
-            nan=-np.inf,
-            posinf=-np.inf,
-            neginf=-np.inf,
-        )
+        """(S17): without a promise that may not be kept."""
+        doubtful = np.maximum(self.decrement - _BELIEVED_DECREMENT, 0)
+        return np.nan_to_num(self.evidence - doubtful, nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
 
 
 def numbers_per_lane(setting: Setting, legs: int) -> float:
+    """Roughly the memory of a chain: two tangents, the policies, three paths, the cost's terms."""
     model, size, controls = setting.model, setting.members.size, len(setting.layout.rows)
     tangent = model.size * (model.inputs + 1) + len(model.kinds) * len(setting.layout.observed)
     return legs * (2.0 * tangent + controls * (size + 6) + 3 * size + 5 * len(model.kinds))
@@ -67,7 +93,8 @@ def numbers_per_lane(setting: Setting, legs: int) -> float:
 def work_per_lane(setting: Setting) -> float:
     """Roughly the operations of one Gauss–Newton step: the differences, and the backward pass."""
     model, legs, size = setting.model, setting.model.schedule.data_legs, setting.members.size
-    per_step = model.equations.operations * (4 if model.problem.solver == "rk4" else 25)
+    evaluations = _RK4_WORK if model.problem.solver == "rk4" else _OTHER_WORK
+    per_step = model.equations.operations * evaluations
     solves = 2 + model.inputs * (not model.equations.is_linear)
     backward = size**2 * (2 * model.size + len(setting.layout.rows) + 4)
     return float(model.legs[:legs, STEPS].sum() * per_step * solves + legs * backward)
@@ -85,81 +112,85 @@ class Laplace:
         self.starts = np.zeros((len(layout.first_rows), 2, lanes))
         self.policies = np.zeros((self._controls, size + 3, lanes))
         self._terms = np.zeros((self.legs, sensors + len(layout.barriers), 2, lanes))
-        self._turns, self._room = (
-            np.zeros((len(layout.free), 2, lanes)),
-            np.zeros((2 * size + 4, lanes)),
-        )
-        self._quadratics, self._spare = zeros(2 * (size + 1) * size + 4 * size), self.new_path()
-        self._entries = zeros(model.inputs, model.size)
-        self._places = np.zeros((model.inputs, model.size + 1), np.int64)
-        self._found = np.zeros((MISFIT_ROOM, lanes))
-        self._sizes = _nudges(setting, typical)
-        self._is_linear, self._has_tangent = model.equations.is_linear, set[int]()
-        seen = (len(layout.observed) + 1) * lanes
-        self._seen, self._expected = np.zeros((model.inputs, seen)), np.zeros((sensors, seen))
+        self._spare = self.new_path()
+        self._forward_room = np.zeros((FORWARD_ROOM + size, lanes))
+        self._backward_room = BackwardRoom.of(layout, size, lanes)
+        self._misfit_room = np.zeros((MISFIT_ROOM, lanes))
+        self._differences = Differences.of(layout, _nudges(setting, typical), lanes)
 
     def new_path(self) -> Path:
-        shapes = (
-            (self.legs + 1, self.setting.members.size),
-            (self._controls,),
-            (self.legs, len(self.layout.sensors)),
+        return Path(
+            x=np.zeros((self.legs + 1, self.setting.members.size, self.lanes)),
+            u=np.zeros((self._controls, self.lanes)),
+            y=np.zeros((self.legs, len(self.layout.sensors), self.lanes)),
         )
-        return Path(*(np.zeros((*shape, self.lanes)) for shape in shapes))
 
     def new_reference(self) -> Reference:
         model, layout = self.setting.model, self.layout
-        shapes = (
-            (model.size,),
-            (model.size, model.inputs),
-            (len(layout.sensors), len(layout.observed)),
+        tangent = Tangent(
+            f=np.zeros((self.legs, model.size, self.lanes)),
+            a=np.zeros((self.legs, model.size, model.inputs, self.lanes)),
+            h=np.zeros((self.legs, len(layout.sensors), len(layout.observed), self.lanes)),
         )
-        return Reference(
-            self.new_path(), Tangent(*(np.zeros((self.legs, *s, self.lanes)) for s in shapes))
-        )
+        return Reference(self.new_path(), tangent)
 
     def linearise(self, reference: Reference) -> None:
-        model = self.setting.model
-        is_known = self._is_linear and id(reference) in self._has_tangent
+        model, solver = self.setting.model, self.setting.solver
+        is_known = model.equations.is_linear and reference.has_jacobian
         inputs = np.arange(0 if is_known else model.inputs)
-        self._has_tangent.add(id(reference))
         solved = np.zeros((model.inputs + 1, (len(inputs) + 1) * self.lanes))
         path, tangent = reference.path, reference.tangent
-        linearise(
-            self.layout, self.setting.solver, path, tangent, inputs, self._sizes,
-            solved, self._seen, self._expected, self._room,
-        )  # fmt: skip
+        linearise(self.layout, solver, path, tangent, inputs, solved, self._differences)
+        reference.has_jacobian = True
 
     def costs(self, hyper: Hyperparameters, path: Path) -> np.ndarray:
-        """Shape (3, lane): of the readings, the barriers and the controls."""
-        costs = np.empty((3, self.lanes))
-        misfit(self.layout, hyper, path, bool(hyper.wild.any()), self._found, self._terms, costs)
+        """Shape (3, lane): of the readings, the barriers and the controls, as in (S4)."""
+        costs, has_wild = np.empty((3, self.lanes)), bool(hyper.wild.any())
+        misfit(self.layout, hyper, path, has_wild, self._misfit_room, self._terms, costs)
         costs[2] = 0.5 * np.einsum("ci,ci->i", path.u, path.u)
         return costs
 
     def backward_pass(self, hyper: Hyperparameters, reference: Reference) -> Marginal:
         """The decrement means something only if the reference was simulated under `hyper`."""
-        costs, out = self.costs(hyper, reference.path), np.empty((2, self.lanes))
-        of_constants = np.empty((self.layout.constants + 1, self.layout.constants, self.lanes))
-        sweep_back(
-            self.layout, hyper, reference.path, reference.tangent, self._terms, self.starts,
-            self.policies, self._turns, self._quadratics, self._entries, self._places,
-            of_constants, out,
-        )  # fmt: skip
-        least = costs[0] + costs[1] + out[0]
-        return Marginal(least, -least - out[1], costs[2] - out[0], of_constants)
+        layout, path, tangent = self.layout, reference.path, reference.tangent
+        readings, barriers, controls = self.costs(hyper, path)
+        found = Solution(
+            starts=self.starts,
+            policies=self.policies,
+            minimum=np.empty(self.lanes),
+            half_log_det=np.empty(self.lanes),
+            of_constants=np.empty((layout.constants + 1, layout.constants, self.lanes)),
+        )
+        sweep_back(layout, hyper, path, tangent, self._terms, self._backward_room, found)
+        least = readings + barriers + found.minimum
+        evidence, decrement = -least - found.half_log_det, controls - found.minimum
+        return Marginal(least, evidence, decrement, found.of_constants)
 
     def simulate(
-        self, hyper: Hyperparameters, reference: Reference, out: Path, *, damping: float = 0.0,
-        key: int | None = None, draws_jumps: bool = False, is_steered: bool = True,
-    ) -> np.ndarray:  # fmt: skip
-        """The likeliest path, or with a key a draw. Returns half the squares of its normals."""
+        self,
+        hyper: Hyperparameters,
+        reference: Reference,
+        out: Path,
+        *,
+        held_back: float = 0.0,
+        key: int | None = None,
+        draws_jumps: bool = False,
+        is_steered: bool = True,
+    ) -> np.ndarray:
+        """A Gauss–Newton step, or with a key a draw. Returns half the squares of its normals."""
         steering = Steering(
-            reference.path.x, self.starts, self.policies[: self._controls * is_steered],
-            np.full(self.lanes, damping), float(key is not None), draws_jumps, key or 0,
-        )  # fmt: skip
-        sums, room = np.empty(self.lanes), self._room[: len(out.x[0]) + 4]
-        roll_out(self.layout, self.setting.solver, hyper, steering, 0, out, self._turns, room, sums)
-        return sums
+            reference=reference.path.x,
+            starts=self.starts,
+            policies=self.policies[: self._controls * is_steered],
+            held_back=np.full(self.lanes, held_back),
+            noise=float(key is not None),
+            draws_jumps=draws_jumps,
+            key=key or 0,
+        )
+        solver, half_squares = self.setting.solver, np.empty(self.lanes)
+        turns, room = self._backward_room.turns, self._forward_room
+        roll_out(self.layout, solver, hyper, steering, 0, out, turns, room, half_squares)
+        return half_squares
 
     def follow(
         self,
@@ -181,7 +212,7 @@ class Laplace:
         steps: int,
         floor: np.ndarray | float = -np.inf,
     ) -> Marginal:
-        """Damped steps, until all but a few lanes have converged or can get no further.
+        """Gauss–Newton steps, until all but a few lanes have converged or can get no further.
 
         A lane is given up if even the promised evidence is well below `floor`.
         """
@@ -189,37 +220,41 @@ class Laplace:
         while True:
             self.linearise(reference)
             marginal = self.backward_pass(hyper, reference)
-            open_ = (marginal.decrement > TOLERANCE) & ~stuck & (marginal.evidence > floor - 3)
-            if (steps := steps - 1) < 0 or open_.mean() <= 0.1:
+            has_hope = marginal.evidence > floor - _HOPELESS
+            open_ = (marginal.decrement > TOLERANCE) & ~stuck & has_hope
+            if (steps := steps - 1) < 0 or open_.mean() <= _LEFT_UNCONVERGED:
                 return marginal
-            cost, before = marginal.least_cost + marginal.decrement, open_.sum()
-            for damping in _DAMPINGS:
-                self.simulate(hyper, reference, self._spare, damping=damping)
-                enough = (
-                    0.1
-                    * (1 - damping)
-                    * np.minimum(
-                        marginal.decrement, cost - cost.min(initial=np.inf, where=open_) + 10
-                    )
-                )
-                better = open_ & (self.costs(hyper, self._spare).sum(axis=0) < cost - enough)
-                for own, theirs in zip(reference.path, self._spare, strict=True):
-                    np.copyto(own, theirs, where=better)
-                open_ &= ~better
-                if open_.sum() <= 0.05 * before:
-                    break
-            else:
-                stuck |= open_
+            stuck |= self._search_line(hyper, reference, marginal, open_)
+
+    def _search_line(
+        self, hyper: Hyperparameters, reference: Reference, marginal: Marginal, open_: np.ndarray
+    ) -> np.ndarray:
+        """Move the open lanes by the longest step that meets (S15). Returns the stuck ones."""
+        cost, waiting = marginal.least_cost + marginal.decrement, open_.copy()
+        behind_best = cost - cost.min(initial=np.inf, where=open_)
+        promise = np.minimum(marginal.decrement, behind_best + _LEAD_OVER_BEST)
+        for held_back in _HELD_BACK:
+            self.simulate(hyper, reference, self._spare, held_back=held_back)
+            enough = _SUFFICIENT_GAIN * (1 - held_back) * promise
+            better = waiting & (self.costs(hyper, self._spare).sum(axis=0) < cost - enough)
+            for own, theirs in zip(reference.path, self._spare, strict=True):
+                np.copyto(own, theirs, where=better)
+            waiting &= ~better
+            if waiting.sum() <= _LEFT_UNIMPROVED * open_.sum():
+                return np.zeros(self.lanes, bool)
+        return waiting
 
 
 def _nudges(setting: Setting, typical: np.ndarray) -> np.ndarray:
+    """Shape (input, 3): the columns RELATIVE, LEAST and CEILING of each forward difference."""
     model, free = setting.model, setting.layout.free
-    sizes = np.tile([_NUDGE, 0, np.inf], (model.inputs, 1))
-    sizes[:, 1] = _NUDGE * np.where(setting.layout.positive[: model.inputs], 1e-6, 1) * typical
+    nudges = np.tile([_NUDGE, 0, np.inf], (model.inputs, 1))
+    shares = np.where(setting.layout.positive[: model.inputs], _SMALLEST_SHARE, 1)
+    nudges[:, LEAST] = _NUDGE * shares * typical
     for row, variable in zip(model.variable_rows, model.problem.variables, strict=True):
-        sizes[row, 2] = working_bounds(variable)[1]
-        if variable.log:
-            sizes[row, :2] = 0, _NUDGE
-    sizes[model.inputs - len(free) :, 1] = sizes[free, 1] / model.schedule.interval
-    sizes[sizes[:, 1] == 0, 1] = _NUDGE
-    return sizes
+        nudges[row, CEILING] = working_bounds(variable)[1]
+        if variable.log:  # The row holds a logarithm, so a fixed nudge is a relative one.
+            nudges[row, [RELATIVE, LEAST]] = 0, _NUDGE
+    nudges[model.inputs - len(free) :, LEAST] = nudges[free, LEAST] / model.schedule.interval
+    nudges[nudges[:, LEAST] == 0, LEAST] = _NUDGE
+    return nudges

@@ -11,8 +11,13 @@ from pftvp.methods.adaptive.posterior.arrays import SCORES, Hyperparameters, Lay
 from pftvp.methods.adaptive.posterior.forward import Solver
 from pftvp.problem.definition import Parameter, State
 
-# Of a parameter's scale: the distance over which a bound makes itself felt to Gauss–Newton.
+# Of a parameter's scale: the distance over which its barrier grows by a factor of e. It is small
+# enough to leave the inside alone, and wide enough for Gauss–Newton to see the bound coming.
 _SOFTNESS = 0.015
+# That scale is at least this share of the prior's mean, since a narrow prior binds only the start.
+_LEAST_SCALE = 0.3
+# Stands for 0 where a logarithm is taken. A lower bound that is about as small is none.
+_TINY = 1e-300
 
 
 class Setting:
@@ -42,48 +47,59 @@ class Setting:
         self.series = 2 * free if members.hypotheses > 1 else 0
         rows = np.array([*rates, *self._noisy, *slopes, *partners], np.int64)
         series = np.full(len(rows), -1)
-        if self.series:
+        if self.series:  # The jumps go with the rates, and the kinks with the slopes.
             series[:free], series[-2 * free : -free] = np.arange(self.series).reshape(2, free)
         lengths = schedule.end - schedule.start
-        per_time = np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
-        factors = np.ones((len(lengths), len(rows), 2))
-        factors[:, :, 0] = lengths[:, None]
-        of_rates = np.column_stack([members.spreads, lengths > 0]) * per_time[:, None]
-        factors[:, :free] = of_rates[:, None] ** 2
-        factors[:, free : free + len(self._noisy), 0] = schedule.kick[:, None] ** 2
         kept = np.ones((len(lengths), model.size))
         for leg, row in enumerate(kept):
             model.resets.apply_to_points(leg, row)
         positive = np.isin(np.arange(size), members.coordinates.logs[:, 0])
-        positive[self._noisy] = False
+        positive[self._noisy] = False  # Noise is added on the natural scale.
         sensors = np.pad(model.kinds[:, [ON_LOG_SCALE, SD_ROW]], ((0, 0), (1, 0)))
         sensors[: len(model.laws), 0] = [law.is_count for law in model.laws]
+        first_rows = [*(model.variable_rows[k] for k in order), *slopes, *partners]
         self.layout = Layout(
-            model.size, members.free_rows, lengths, lengths / schedule.interval, kept,
-            len(self.constants),
-            np.array([*(model.variable_rows[k] for k in order), *slopes, *partners], np.int64),
-            np.array([*(_prior_table(variables[k]) for k in order), *[SCORES] * (2 * free)]),
-            rows, series, factors, positive, self._barriers(), model.equations.observed_rows,
-            np.ascontiguousarray(sensors), model.index, model.readings("score"),
-        )  # fmt: skip
+            equations=model.size,
+            free=members.free_rows,
+            lengths=lengths,
+            intervals=lengths / schedule.interval,
+            kept=kept,
+            constants=len(self.constants),
+            first_rows=np.array(first_rows, np.int64),
+            priors=np.array([*(_prior_table(variables[k]) for k in order), *[SCORES] * (2 * free)]),
+            rows=rows,
+            series=series,
+            factors=self._factors(lengths, len(rows)),
+            positive=positive,
+            barriers=self._barriers(),
+            observed=model.equations.observed_rows,
+            sensors=np.ascontiguousarray(sensors),
+            places=model.index,
+            readings=model.readings("score"),
+        )
         self.solver = Solver._make([*model.solver, *model.observer, model.kinds])
+
+    def _factors(self, lengths: np.ndarray, controls: int) -> np.ndarray:
+        """Shape (leg, control, 2): what turns the squares of two levels into σ², in (S2)."""
+        free, factors = len(self.members.free), np.ones((len(lengths), controls, 2))
+        factors[:, :, 0] = lengths[:, None]
+        per_time = np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
+        of_rates = np.column_stack([self.members.spreads, lengths > 0]) * per_time[:, None]
+        factors[:, :free] = of_rates[:, None] ** 2
+        factors[:, free : free + len(self._noisy), 0] = self.model.schedule.kick[:, None] ** 2
+        return factors
 
     def _barriers(self) -> np.ndarray:
         """A state reflects at its bounds too, but Gauss–Newton does not feel them."""
-        barriers = []
-        for row, variable in zip(
-            self.model.variable_rows, self.members.problem.variables, strict=True
-        ):
+        barriers, moving = [], (*self._noisy, *self.members.free_rows)
+        variables = self.members.problem.variables
+        for row, variable in zip(self.model.variable_rows, variables, strict=True):
             low, high = working_bounds(variable)
-            if (low, high) != (-math.inf, math.inf) and row in (
-                *self._noisy,
-                *self.members.free_rows,
-            ):
+            if (low, high) != (-math.inf, math.inf) and row in moving:
                 mean, sd = variable.prior.moments(variable.log)
-                scale = min(max(sd, 0.3 if variable.log else 0.3 * abs(mean)), high - low)
-                barriers.append(
-                    (row, low, high, _SOFTNESS * scale * isinstance(variable, Parameter))
-                )
+                least = _LEAST_SCALE * (1 if variable.log else abs(mean))
+                softness = _SOFTNESS * min(max(sd, least), high - low)
+                barriers.append((row, low, high, softness * isinstance(variable, Parameter)))
         return np.array(barriers, float).reshape(-1, 4)
 
     def hyper(
@@ -99,24 +115,27 @@ class Setting:
         sds[:, 0] = np.vstack([traits[motion.DRIFT], beliefs.noise.T[self._noisy], bends, bends])
         sds[:free, 1] = traits[motion.JUMP]
         sds[len(sds) - 2 * free : len(sds) - free, 1] = traits[motion.KINK]
-        parts = (
-            constants.T, first_scales, sds**2,
-            traits[[motion.DAMPING, motion.FREQUENCY]].swapaxes(0, 1),
-            beliefs.sd[:, :, update.VALUE].T, beliefs.sd[:, :, update.WILD].T,
-            beliefs.jumps.T, jumps,
-        )  # fmt: skip
+        parts = Hyperparameters(
+            constants=constants.T,
+            first_scales=first_scales,
+            variances=sds**2,
+            turning=traits[[motion.DAMPING, motion.FREQUENCY]].swapaxes(0, 1),
+            sd=beliefs.sd[:, :, update.VALUE].T,
+            wild=beliefs.sd[:, :, update.WILD].T,
+            jump_law=beliefs.jumps.T,
+            jumps=jumps,
+        )
         return Hyperparameters(*map(np.ascontiguousarray, parts))
 
 
 def working_bounds(variable: State | Parameter) -> tuple[float, float]:
+    """On the scale of the variable's row, which for a log walk is the logarithm's."""
     low, high = variable.bounds
-    return (
-        (math.log(low) if low > 1e-299 else -math.inf, math.log(high))
-        if variable.log
-        else (low, high)
-    )
+    if not variable.log:
+        return low, high
+    return math.log(low) if low > 10 * _TINY else -math.inf, math.log(high)
 
 
 def _prior_table(variable: State | Parameter) -> np.ndarray:
     values = variable.prior.at_scores(SCORES)
-    return np.log(np.maximum(values, 1e-300)) if variable.log else values
+    return np.log(np.maximum(values, _TINY)) if variable.log else values

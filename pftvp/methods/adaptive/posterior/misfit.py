@@ -1,4 +1,9 @@
-"""The cost of a path: minus the log density of the readings, and barriers that stand for bounds."""
+"""The cost of a path: minus the log density of the readings, and barriers that stand for bounds.
+
+A *score* is three rows over the lanes: a log density, its gradient by what the reading is expected
+to be, and a curvature that is never negative. The equations' numbers are those of
+docs/adaptive-path.md.
+"""
 
 import math
 
@@ -22,46 +27,54 @@ from pftvp.numerics.compiler.jit import kernel, loop
 from pftvp.numerics.compiler.kinds import Floats2, Floats4
 from pftvp.numerics.elementary import exp, log
 
-# Rows of room: a family's score, the sd, and the score at a slightly larger sd.
+# Rows of room: a score, the sd, and the score at a slightly larger sd.
 MISFIT_ROOM = 7
+_DENSITY, _GRADIENT, _CURVATURE, _SD, _NUDGED = range(5)
+# Of log sd, in a forward difference. Its error is about this share of the gradient.
 _NUDGE = 1e-4
+# The Fisher information of a normal reading about its log sd.
+_INFORMATION = 2.0
 
 
 @loop
 def _allow_wild(
-    reading: float, side: float, sensor: np.ndarray, sd: np.ndarray, wild: np.ndarray,
-    mean: np.ndarray, found: np.ndarray,
-) -> None:  # fmt: skip
-    """Mix a Cauchy distribution into a family's score, as in reweighted least squares."""
-    is_count = sensor[IS_COUNT] > 0
-    value = reading + 0.5 if is_count else reading
-    centre, factor = (
-        (math.log(value), 1 / value) if is_count or sensor[ON_LOG_SCALE] else (value, 1.0)
-    )
-    density, gradient, curvature = found[0], found[1], found[2]
+    reading: np.ndarray,
+    sensor: np.ndarray,
+    sd: np.ndarray,
+    share: np.ndarray,
+    mean: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """(S5) and (S6): mix a Cauchy distribution into a score, as in reweighted least squares."""
+    is_count, is_censored = sensor[IS_COUNT] > 0, reading[SIDE] != 0
+    value = reading[VALUE] + 0.5 if is_count else reading[VALUE]
+    is_logged = is_count or sensor[ON_LOG_SCALE] != 0
+    centre, jacobian = (math.log(value), 1 / value) if is_logged else (value, 1.0)
+    density, gradient, curvature = scores[_DENSITY], scores[_GRADIENT], scores[_CURVATURE]
     for i in range(len(mean)):
-        level = max(mean[i], 0.0) + 0.5
-        error = centre - (log(level) if is_count else mean[i])
-        slope, scale = (
-            (1 / level, WILDNESS_OF_COUNTS**2) if is_count else (1.0, (WILDNESS * sd[i]) ** 2)
-        )
-        stray = wild[i] * (0.5 if side else factor * cauchy(error, scale))
-        sound = (1 - wild[i]) * exp(density[i])
-        trust = sound / (sound + stray) if stray > 0 else 1.0
-        weight = 0.0 if side else (1 - trust) * 2 * slope / (scale + error * error)
-        density[i] = log(sound + stray) if stray > 0 else density[i]
+        count = max(mean[i], 0.0) + 0.5
+        error = centre - (log(count) if is_count else mean[i])
+        derivative = 1 / count if is_count else 1.0
+        scale_squared = WILDNESS_OF_COUNTS**2 if is_count else (WILDNESS * sd[i]) ** 2
+        wild = share[i] * (0.5 if is_censored else jacobian * cauchy(error, scale_squared))
+        sound = (1 - share[i]) * exp(density[i])
+        trust = sound / (sound + wild) if wild > 0 else 1.0
+        weight = (1 - trust) * 2 * derivative / (scale_squared + error * error)
+        weight = 0.0 if is_censored else weight
+        density[i] = log(sound + wild) if wild > 0 else density[i]
         gradient[i] = trust * gradient[i] + weight * error
-        curvature[i] = trust * curvature[i] + weight * slope
+        curvature[i] = trust * curvature[i] + weight * derivative
 
 
 @loop
 def _add_sd_terms(
     is_count: float, side: float, mean: np.ndarray, room: np.ndarray, terms: np.ndarray
 ) -> None:
-    """The derivative by log sd, and about its Fisher information, which is 2 for a normal."""
+    """(S7): the gradient by log sd, and about its Fisher information."""
     for i in range(len(mean)):
-        gradient, extra = (room[4, i] - room[0, i]) / _NUDGE, room[3, i] ** 2 * max(mean[i], 0.0)
-        information = 2 * (extra / (1 + extra)) ** 2 if is_count else 2.0
+        gradient = (room[_NUDGED, i] - room[_DENSITY, i]) / _NUDGE
+        extra = room[_SD, i] ** 2 * max(mean[i], 0.0)  # a count's variance beyond Poisson's
+        information = _INFORMATION * (extra / (1 + extra)) ** 2 if is_count else _INFORMATION
         terms[0, i] += gradient
         terms[1, i] += gradient * gradient if side else max(information, gradient)
 
@@ -70,8 +83,8 @@ def _add_sd_terms(
 def _add_barrier(
     x: np.ndarray, bound: float, reach: float, terms: np.ndarray, cost: np.ndarray
 ) -> None:
-    """It rises exponentially up to the bound, and as a parabola beyond. `reach` points outwards."""
-    for i in range(len(x)):
+    """(S8): exponential up to the bound, and a parabola beyond. `reach` points outwards."""
+    for i in range(len(x) if reach and abs(bound) < math.inf else 0):
         depth = (x[i] - bound) / reach
         height, beyond = exp(min(depth, 0.0)), max(depth, 0.0)
         cost[i] += height + beyond + 0.5 * beyond * beyond
@@ -81,15 +94,20 @@ def _add_barrier(
 
 @kernel
 def misfit(
-    layout: Layout, hyper: Hyperparameters, path: Path, has_wild: bool, found: Floats2,
-    terms: Floats4, costs: Floats2,
-) -> None:  # fmt: skip
-    """costs[0] is that of the readings, and costs[1] that of the barriers.
+    layout: Layout,
+    hyper: Hyperparameters,
+    path: Path,
+    has_wild: bool,
+    room: Floats2,  # (MISFIT_ROOM, lane)
+    terms: Floats4,  # (leg, observation and then barrier, 2, lane)
+    costs: Floats2,  # (2 or more, lane)
+) -> None:
+    """costs[0] gets the readings' part of (S4), and costs[1] the barriers'.
 
-    terms[leg, k] gets the log density's derivative and curvature by what observation k expects;
-    after the observations come the barriers, by their row. `found` has MISFIT_ROOM rows.
+    terms[leg, k] gets the log density's gradient and curvature by what observation k expects, or
+    for a barrier by its row.
     """
-    lanes, count = costs.shape[1], len(layout.sensors)
+    lanes, count, sd = costs.shape[1], len(layout.sensors), room[_SD]
     for i in range(lanes):
         costs[0, i] = costs[1, i] = 0.0
     for leg in range(len(terms)):
@@ -97,36 +115,26 @@ def misfit(
         for i in range(len(flat)):
             flat[i] = 0.0
         for k in range(count):
-            sensor, sd, mean, own = layout.sensors[k], found[3], path.y[leg, k], terms[leg, k]
+            sensor, mean, own = layout.sensors[k], path.y[leg, k], terms[leg, k]
             for j in range(layout.places[leg, k, 1], layout.places[leg, k, 2]):
-                reading, row = layout.readings[j], int(sensor[SD_ROW])
-                for nudges in range(1 if row else 0, -1, -1):
+                reading, formula = layout.readings[j], int(sensor[SD_ROW])
+                for nudges in range(1 if formula else 0, -1, -1):
                     for i in range(lanes):
                         sd[i] = hyper.sd[k, i] * reading[SCALE]
-                    for i in range(lanes if row else 0):
-                        sd[i] = exp(path.y[leg, row, i] + nudges * _NUDGE)
-                    out = found[4 * nudges :]
-                    score(reading[ROUTINE], reading[VALUE], reading[SHAPE], sd, mean, out)
+                    for i in range(lanes if formula else 0):
+                        sd[i] = exp(path.y[leg, formula, i] + nudges * _NUDGE)
+                    scores = room[_NUDGED * nudges :]
+                    score(reading[ROUTINE], reading[VALUE], reading[SHAPE], sd, mean, scores)
                     if has_wild:
-                        wild = hyper.wild[k]
-                        _allow_wild(reading[VALUE], reading[SIDE], sensor, sd, wild, mean, out)
-                if row:
-                    _add_sd_terms(sensor[IS_COUNT], reading[SIDE], mean, found, terms[leg, row])
+                        _allow_wild(reading, sensor, sd, hyper.wild[k], mean, scores)
+                if formula:
+                    _add_sd_terms(sensor[IS_COUNT], reading[SIDE], mean, room, terms[leg, formula])
                 for i in range(lanes):
-                    costs[0, i] -= found[0, i]
-                    own[0, i] += found[1, i]
-                    own[1, i] += found[2, i]
+                    costs[0, i] -= room[_DENSITY, i]
+                    own[0, i] += room[_GRADIENT, i]
+                    own[1, i] += room[_CURVATURE, i]
         for k in range(len(layout.barriers)):
-            barrier = layout.barriers[k]
-            for bound, reach in (
-                (barrier[LOW], -barrier[SOFTNESS]),
-                (barrier[HIGH], barrier[SOFTNESS]),
-            ):
-                if reach and abs(bound) < math.inf:
-                    _add_barrier(
-                        path.x[leg + 1, int(barrier[ROW])],
-                        bound,
-                        reach,
-                        terms[leg, count + k],
-                        costs[1],
-                    )
+            barrier, own = layout.barriers[k], terms[leg, count + k]
+            x = path.x[leg + 1, int(barrier[ROW])]
+            _add_barrier(x, barrier[LOW], -barrier[SOFTNESS], own, costs[1])
+            _add_barrier(x, barrier[HIGH], barrier[SOFTNESS], own, costs[1])

@@ -3,13 +3,19 @@
 It is the Riccati recursion of iterated linear-quadratic control (Li and Todorov, 2004), or equally
 a backward information filter. It inverts no covariance, so states need no noise. With δ the
 distance from a reference path, the cost is ½·δᵀSδ + sᵀδ + a constant. An array `quadratic` holds S,
-and s as a further row.
+and s as a further row: its shape is (row + 1, row).
+
+The recursion runs on one pack of lanes at a time, and b is that pack's number. The equations'
+numbers are those of docs/adaptive-path.md.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numba import uint64
 
 from pftvp.methods.adaptive.posterior.arrays import (
+    FLUSH,
     GRADIENT,
     PRECISION,
     ROW,
@@ -22,38 +28,81 @@ from pftvp.methods.adaptive.posterior.arrays import (
     prior_at,
 )
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4, Ints2
-from pftvp.numerics.compiler.packs import WIDTH, fill, in_packs, is_anywhere, packed, root
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Ints2
+from pftvp.numerics.compiler.packs import WIDTH, fill, in_packs, is_anywhere, packed, root, zeros
 from pftvp.numerics.elementary import log
 
 # Rows of the room for vectors: a shift, the reference's place before the controls that are already
 # eliminated, a copy of a row of S, and the constant.
-_SHIFT, _BEFORE, _COPY, _CONSTANT = range(4)
+_VECTORS = 4
+_SHIFT, _BEFORE, _COPY, _CONSTANT = range(_VECTORS)
+
+
+class Solution(NamedTuple):
+    """What the backward pass writes."""
+
+    starts: Floats3  # (control at the start, 2, lane): its row's tangent at u = 0, and σ
+    policies: Floats3  # (control, row + 3, lane): its row of S, then GRADIENT, STEP and PRECISION
+    minimum: Floats1  # (lane,): the least cost, less the reference's readings and barriers
+    half_log_det: Floats1  # (lane,): of the cost's Hessian in the controls
+    of_constants: Floats3  # (constant + 1, constant, lane): S and s in the constants' scores
+
+
+class BackwardRoom(NamedTuple):
+    space: Floats2  # (number, WIDTH): two quadratics and the vectors, close together
+    entries: Floats3  # (input, equation, WIDTH)
+    places: Ints2  # (input, equation + 1)
+    turns: Floats3  # (free parameter, 2, lane)
+
+    @classmethod
+    def of(cls, layout: Layout, size: int, lanes: int) -> "BackwardRoom":
+        inputs = size - 2 * len(layout.free)
+        return cls(
+            zeros(2 * (size + 1) * size + _VECTORS * size),
+            zeros(inputs, layout.equations),
+            np.zeros((inputs, layout.equations + 1), np.int64),
+            np.zeros((len(layout.free), 2, lanes)),
+        )
+
+
+class _Transition(NamedTuple):
+    """The Jacobian A of a leg's (S3), in packs. The ODE's part is listed without its zeros."""
+
+    entries: np.ndarray  # (input, equation): those of each column
+    places: np.ndarray  # (input, equation + 1): their rows, and last their count
+    turns: np.ndarray  # (free parameter, 2, pack)
+    free: np.ndarray
+    length: float
 
 
 @loop
 def _eliminate(
-    quadratic: np.ndarray, vectors: np.ndarray, row: int, sigma: np.ndarray, u: np.ndarray,
-    policy: np.ndarray, b: int,
-) -> None:  # fmt: skip
-    """Minimise over a control with the cost ½u² that adds σ·u to a row.
+    quadratic: np.ndarray,
+    vectors: np.ndarray,
+    row: int,
+    sigma: np.ndarray,
+    u: np.ndarray,
+    policy: np.ndarray,
+    b: int,
+) -> None:
+    """(S11): minimise over a control with the cost ½u² that adds σ·u to a row.
 
-    It reads and writes only the lower triangle of S.
+    It reads and writes only the lower triangle of S. `u` is the reference's.
     """
     size, own, before = quadratic.shape[1], vectors[_COPY], vectors[_BEFORE]
     precision = 1.0 + sigma * sigma * quadratic[row, row]
     inverse, gradient = 1.0 / precision, quadratic[size, row]
     before[row] -= sigma * u
-    along = gradient
+    on_reference = gradient
     for j in range(size):
         policy[j, b] = own[j] = quadratic[max(row, j), min(row, j)]
-        along += own[j] * before[j]
+        on_reference += own[j] * before[j]
     policy[GRADIENT, b], policy[PRECISION, b] = gradient, precision
-    policy[STEP, b] = 0.0 - sigma * along * inverse - u
-    share = sigma * sigma * inverse
-    vectors[_CONSTANT, 0] -= 0.5 * share * gradient * gradient
+    policy[STEP, b] = 0.0 - sigma * on_reference * inverse - u
+    variance = sigma * sigma * inverse
+    vectors[_CONSTANT, 0] -= 0.5 * variance * gradient * gradient
     for i in range(size):
-        scaled = share * own[i]
+        scaled = variance * own[i]
         quadratic[size, i] -= scaled * gradient
         for j in range(i + 1):
             quadratic[i, j] -= scaled * own[j]
@@ -80,26 +129,26 @@ def _shift(quadratic: np.ndarray, vectors: np.ndarray) -> None:
 
 
 @loop
-def _list_entries(a: np.ndarray, b: int, entries: np.ndarray, places: np.ndarray) -> None:
-    """Column j of the tangent, without its zeros. places[j] holds their rows, and their count."""
-    equations = len(a)
-    for j in range(a.shape[1]):
+def _list_entries(jacobian: np.ndarray, b: int, entries: np.ndarray, places: np.ndarray) -> None:
+    """From the shape (equation, input, pack) to a `_Transition`'s lists."""
+    equations = len(jacobian)
+    for j in range(jacobian.shape[1]):
         count = 0
         for i in range(equations):
-            entries[j, count], places[j, count] = a[i, j, b], i
+            entries[j, count], places[j, count] = jacobian[i, j, b], i
             count += is_anywhere(entries[j, count])
         places[j, equations] = count
 
 
 @loop
 def _pull_back(
-    source: np.ndarray, is_first: bool, entries: np.ndarray, places: np.ndarray, turns: np.ndarray,
-    free: np.ndarray, length: float, b: int, target: np.ndarray,
-) -> None:  # fmt: skip
-    """target[:, r] = Mᵀ·source[r], where M is the leg's transition.
+    source: np.ndarray, is_first: bool, transition: _Transition, b: int, target: np.ndarray
+) -> None:
+    """target[:, r] = Aᵀ·source[r].
 
     The first time that is done for s too. The second time the result is symmetric.
     """
+    entries, places, turns, free, length = transition
     inputs, equations = entries.shape
     for r in range(len(source)):
         v = source[r]
@@ -107,20 +156,20 @@ def _pull_back(
             total = v[j] if j >= equations else fill(0.0)
             for k in range(places[j, equations]):
                 total += entries[j, k] * v[uint64(places[j, k])]
-            # Adding and taking away 1e-200 stops a fading number short of the subnormal range.
-            target[j, r] = total + 1e-200 - 1e-200
+            target[j, r] = total + FLUSH - FLUSH
         for j in range(0 if is_first else min(r, equations)):
             target[j, r] = target[r, j]
         for k in range(len(free)):
-            s, p, cosine, sine = inputs + k, inputs + len(free) + k, turns[k, 0, b], turns[k, 1, b]
+            s, c, cosine, sine = inputs + k, inputs + len(free) + k, turns[k, 0, b], turns[k, 1, b]
             target[s - len(free), r] += length * v[free[k]]
-            target[s, r], target[p, r] = cosine * v[s] - sine * v[p], sine * v[s] + cosine * v[p]
+            target[s, r], target[c, r] = cosine * v[s] - sine * v[c], sine * v[s] + cosine * v[c]
 
 
 @loop
 def _add_terms(
     quadratic: np.ndarray, layout: Layout, h: np.ndarray, terms: np.ndarray, b: int
 ) -> None:
+    """(S10): the readings and barriers at a leg's end. `h` and `terms` are that leg's."""
     size, rows = quadratic.shape[1], layout.observed
     for k in range(len(h)):
         for i in range(len(rows)):
@@ -134,23 +183,30 @@ def _add_terms(
 
 
 @loop
-def _cross_leg(
-    quadratic: np.ndarray, vectors: np.ndarray, spare: np.ndarray, layout: Layout, x: np.ndarray,
-    f: np.ndarray, entries: np.ndarray, places: np.ndarray, turns: np.ndarray, leg: int, b: int,
-) -> None:  # fmt: skip
-    """From the state after the ODE is solved to that before."""
-    size, inputs, free, length = quadratic.shape[1], len(entries), layout.free, layout.lengths[leg]
-    start, end, shift = x[leg], x[leg + 1], vectors[_SHIFT]
+def _find_gap(
+    x: np.ndarray, f: np.ndarray, transition: _Transition, leg: int, b: int, gap: np.ndarray
+) -> None:
+    """The d of (S12): where (S3) leads from the reference, less the reference's next state."""
+    entries, _, turns, free, length = transition
+    inputs, start, end = len(entries), x[leg], x[leg + 1]
     for i in range(inputs - len(free)):
-        shift[i] = (f[i, b] if i < len(f) else start[i, b]) - end[i, b]
+        gap[i] = (f[i, b] if i < len(f) else start[i, b]) - end[i, b]
     for k in range(len(free)):
-        s, p, cosine, sine = inputs + k, inputs + len(free) + k, turns[k, 0, b], turns[k, 1, b]
-        shift[free[k]] += length * end[s - len(free), b]
-        shift[s] = cosine * start[s, b] + sine * start[p, b] - end[s, b]
-        shift[p] = cosine * start[p, b] - sine * start[s, b] - end[p, b]
+        s, c, cosine, sine = inputs + k, inputs + len(free) + k, turns[k, 0, b], turns[k, 1, b]
+        gap[free[k]] += length * end[s - len(free), b]
+        gap[s] = cosine * start[s, b] + sine * start[c, b] - end[s, b]
+        gap[c] = cosine * start[c, b] - sine * start[s, b] - end[c, b]
+
+
+@loop
+def _cross_leg(
+    quadratic: np.ndarray, vectors: np.ndarray, spare: np.ndarray, transition: _Transition, b: int
+) -> None:
+    """(S12): from the state after the ODE is solved to that before. The shift holds the gap."""
+    size = quadratic.shape[1]
     _shift(quadratic, vectors)
-    _pull_back(quadratic, True, entries, places, turns, free, length, b, spare)
-    _pull_back(spare, False, entries, places, turns, free, length, b, quadratic)
+    _pull_back(quadratic, True, transition, b, spare)
+    _pull_back(spare, False, transition, b, quadratic)
     for i in range(size):
         quadratic[size, i] = spare[i, size]
 
@@ -159,7 +215,7 @@ def _cross_leg(
 def _start_rates(
     quadratic: np.ndarray, vectors: np.ndarray, x: np.ndarray, count: int, leg: int, b: int
 ) -> None:
-    """As a leg begins, each free parameter's rate is set to its slope."""
+    """(S12) for the start of a leg, where each free parameter's rate is set to its slope."""
     size = quadratic.shape[1]
     for rate in range(size - 3 * count, size - 2 * count):
         vectors[_SHIFT, rate] = x[leg, rate + count, b] - x[leg + 1, rate, b]
@@ -175,41 +231,63 @@ def _start_rates(
 
 @loop
 def _linearise_start(
-    layout: Layout, hyper: Hyperparameters, u: np.ndarray, out: np.ndarray
+    layout: Layout, hyper: Hyperparameters, u: np.ndarray, starts: np.ndarray
 ) -> None:
-    for c in range(len(out)):
+    """The tangent of (S1) at the reference's controls. A constant's is at its own score."""
+    for c in range(len(starts)):
         is_constant = c < layout.constants
         for i in range(u.shape[1]):
             score = hyper.constants[c, i] if is_constant else u[c, i]
-            value, slope = prior_at(layout.priors[c], score)
+            value, derivative = prior_at(layout.priors[c], score)
             scale = hyper.first_scales[c, i]
-            out[c, 0, i] = value if is_constant else scale * (value - slope * score)
-            out[c, 1, i] = scale * slope
+            starts[c, 0, i] = value if is_constant else scale * (value - derivative * score)
+            starts[c, 1, i] = scale * derivative
+
+
+@loop
+def _read_constants(
+    quadratic: np.ndarray, layout: Layout, starts: np.ndarray, b: int, out: np.ndarray
+) -> None:
+    """(S18): the constants' part of S and s, by the chain rule in their scores."""
+    rows = layout.first_rows
+    for c in range(layout.constants):
+        out[-1, c, b] = quadratic[-1, rows[c]] * starts[c, 1, b]
+        for d in range(layout.constants):
+            out[d, c, b] = quadratic[rows[d], rows[c]] * starts[c, 1, b] * starts[d, 1, b]
+
+
+@loop
+def _sum_log_precisions(policies: np.ndarray, half_log_det: np.ndarray) -> None:
+    """The determinant in (S16) is the product of the controls' precisions."""
+    for i in range(len(half_log_det)):
+        half_log_det[i] = 0.0
+    for c in range(len(policies)):
+        precisions = policies[c, PRECISION]
+        for i in range(len(half_log_det)):
+            half_log_det[i] += 0.5 * log(precisions[i])
 
 
 @kernel
 def sweep_back(
-    layout: Layout, hyper: Hyperparameters, path: Path, tangent: Tangent, terms: Floats4,
-    starts: Floats3, policies: Floats3, turning: Floats3, room: Floats2,
-    columns: Floats3, places: Ints2, of_constants: Floats3, out: Floats2,
-) -> None:  # fmt: skip
-    """out[0] gets the least cost, less the reference's misfit, and out[1] ½·log det of its Hessian.
-
-    starts[control] gets the row's value at u = 0, and σ. `policies` gets a line for each control,
-    and `of_constants` S and s in the constants' scores. The four arrays between are room.
-    """
-    _linearise_start(layout, hyper, path.u, starts)
-    x, u, policy, start = in_packs(path.x), in_packs(path.u), in_packs(policies), in_packs(starts)
-    variances, jumps, turns = (
-        in_packs(hyper.variances),
-        in_packs(hyper.jumps),
-        in_packs(turning),
-    )
+    layout: Layout,
+    hyper: Hyperparameters,
+    path: Path,
+    tangent: Tangent,
+    terms: Floats4,  # as `misfit` leaves them for this path
+    room: BackwardRoom,
+    out: Solution,
+) -> None:
+    """Minimise (S9), undoing each leg's steps from the last to the first."""
+    _linearise_start(layout, hyper, path.u, out.starts)
+    x, u, starts = in_packs(path.x), in_packs(path.u), in_packs(out.starts)
+    f, a, h = in_packs(tangent.f), in_packs(tangent.a), in_packs(tangent.h)
+    variances, jumps = in_packs(hyper.variances), in_packs(hyper.jumps)
+    policies, turns = in_packs(out.policies), in_packs(room.turns)
     size, free, first, controls = x.shape[1], len(layout.free), len(starts), len(layout.rows)
-    space, entries = packed(room), packed(columns)
+    space, entries = packed(room.space), packed(room.entries)
     quadratic = space[: (size + 1) * size].reshape(size + 1, size)
     spare = space[(size + 1) * size : 2 * (size + 1) * size].reshape(size, size + 1)
-    vectors = space[2 * (size + 1) * size :].reshape(4, size)
+    vectors = space[2 * (size + 1) * size :].reshape(_VECTORS, size)
     for b in range(x.shape[2]):
         for i in range(len(space)):
             space[i] = fill(0.0)
@@ -217,48 +295,29 @@ def sweep_back(
         for leg in range(len(terms) - 1, -1, -1):
             if layout.lengths[leg] != length:
                 length = layout.lengths[leg]
-                find_turns(hyper.turning, length, b * WIDTH, (b + 1) * WIDTH, turning)
-            _add_terms(quadratic, layout, in_packs(tangent.h)[leg], in_packs(terms)[leg], b)
+                find_turns(hyper.turning, length, b * WIDTH, (b + 1) * WIDTH, room.turns)
+            _add_terms(quadratic, layout, h[leg], in_packs(terms)[leg], b)
             for j in range(controls - 1, -2, -1):
-                if j == free - 1:
-                    _list_entries(in_packs(tangent.a)[leg], b, entries, places)
-                    f = in_packs(tangent.f)[leg]
-                    _cross_leg(
-                        quadratic, vectors, spare, layout, x, f, entries, places, turns, leg, b
-                    )
+                if j == free - 1:  # The ODE comes after the rates' controls, if there are any.
+                    _list_entries(a[leg], b, entries, room.places)
+                    transition = _Transition(entries, room.places, turns, layout.free, length)
+                    _find_gap(x, f[leg], transition, leg, b, vectors[_SHIFT])
+                    _cross_leg(quadratic, vectors, spare, transition, b)
                 if j >= 0:
-                    variance, c = (
-                        variances[j, 0, b] * layout.factors[leg, j, 0],
-                        first + leg * controls + j,
-                    )
+                    c, row = first + leg * controls + j, layout.rows[j]
+                    variance = variances[j, 0, b] * layout.factors[leg, j, 0]
                     if layout.series[j] >= 0:
                         jumped = jumps[leg, layout.series[j], b]
                         variance += jumped * variances[j, 1, b] * layout.factors[leg, j, 1]
-                    _eliminate(
-                        quadratic, vectors, layout.rows[j], root(variance), u[c, b], policy[c], b
-                    )
+                    _eliminate(quadratic, vectors, row, root(variance), u[c, b], policies[c], b)
             if free:
                 _start_rates(quadratic, vectors, x, free, leg, b)
         for c in range(first - 1, -1, -1):
-            row, sigma = (
-                layout.first_rows[c],
-                start[c, 1, b] if c >= layout.constants else fill(0.0),
-            )
-            _eliminate(quadratic, vectors, row, sigma, u[c, b], policy[c], b)
-            vectors[_SHIFT, row] = start[c, 0, b] - x[0, row, b]
+            row = layout.first_rows[c]
+            sigma = starts[c, 1, b] if c >= layout.constants else fill(0.0)
+            _eliminate(quadratic, vectors, row, sigma, u[c, b], policies[c], b)
+            vectors[_SHIFT, row] = starts[c, 0, b] - x[0, row, b]
         _shift(quadratic, vectors)
-        in_packs(out)[0, b] = vectors[_CONSTANT, 0]
-        for c in range(layout.constants):
-            row, own = layout.first_rows[c], in_packs(of_constants)
-            own[-1, c, b] = quadratic[size, row] * start[c, 1, b]
-            for d in range(layout.constants):
-                own[d, c, b] = (
-                    quadratic[layout.first_rows[d], row] * start[c, 1, b] * start[d, 1, b]
-                )
-    half_log_det = out[1]
-    for i in range(len(half_log_det)):
-        half_log_det[i] = 0.0
-    for c in range(len(policies)):
-        precisions = policies[c, PRECISION]
-        for i in range(len(half_log_det)):
-            half_log_det[i] += 0.5 * log(precisions[i])
+        in_packs(out.minimum)[b] = vectors[_CONSTANT, 0]
+        _read_constants(quadratic, layout, starts, b, in_packs(out.of_constants))
+    _sum_log_precisions(out.policies, out.half_log_det)
