@@ -1,0 +1,1 @@
+"""`adaptive` again in plain NumPy, equation by equation, and answers recorded from ArviZ."""
