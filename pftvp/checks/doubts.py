@@ -4,14 +4,15 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from pftvp.checks.misfit import Misfit
+from pftvp.checks.alarms import alarm_of, failed_checks
+from pftvp.checks.explanations import about_bands, about_posterior
+from pftvp.checks.hindsight import Hindsight
 from pftvp.checks.remedies import Remedies
 from pftvp.checks.seasons import about_seasons
-from pftvp.checks.self_checks import explain_checks
 from pftvp.checks.wording import later, stretch, when
 from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.dynamics.solver_choice import missed_pulses
-from pftvp.methods.base import Method, Task, Track
+from pftvp.methods.base import Draws, Method, Task, Track
 from pftvp.problem import Problem
 from pftvp.problem.confounding import confounded
 from pftvp.problem.definition import SECTION_OF
@@ -24,25 +25,20 @@ _ENOUGH_PARTICLES = 50
 def find_doubts(
     stated: Problem, method: Method, task: Task, track: Track, residuals: Mapping[str, np.ndarray]
 ) -> list[str]:
-    """`stated` is the problem before we chose ranges for it."""
+    """All but an alarm's. `stated` is the problem before we chose ranges for it."""
     remedies = Remedies(task.problem, method.learns)
-    doubts = [*explain_checks(task, track), *track.doubts, *_about_data(task), *_about_pulses(task)]
-    doubts += [*_about_outputs(task, track), *about_seasons(task, track)]
-    doubts += _about_particles(task, track, remedies)
-    if track.predicted is not None:
-        for k, observation in enumerate(task.problem.observations):
-            scores = residuals[observation.name]
-            misfit = Misfit(task.schedule, k, scores, track.predicted, remedies)
-            doubts += misfit.doubts(_followed_jumps(task, track))
-    return [*doubts, *_about_ranges(stated, task, track, remedies)]
-
-
-def _followed_jumps(task: Task, track: Track) -> np.ndarray:
-    """The rows whose surprise the next two bear out as a jump, which is then no fault."""
-    chances = np.append(
-        track.diagnostics.get("jump_probability", np.zeros(task.schedule.data_rows)), [0, 0]
-    )
-    return np.minimum(chances[1:-1], chances[2:]) > 0.5
+    doubts = [*about_bands(task, track), *track.doubts, *_about_data(task), *_about_pulses(task)]
+    doubts += _about_outputs(task, track)
+    # The rest would blame the readings or the model for what may be the method's fault.
+    if alarm_of(failed_checks(track)):
+        return [*doubts, *_about_particles(task, track, remedies)]
+    hindsight = Hindsight(task, track, remedies)
+    doubts = [*about_posterior(task, track), *doubts, *about_seasons(task, track)]
+    if not hindsight.is_sound:
+        doubts += _about_particles(task, track, remedies)
+    doubts += hindsight.doubts(residuals)
+    smoothed = track.draws if hindsight.is_refuted else None
+    return [*doubts, *_about_ranges(stated, task, track, remedies, smoothed)]
 
 
 def _about_data(task: Task) -> Iterator[str]:
@@ -115,7 +111,10 @@ def _wider_counts(remedies: Remedies) -> list[str]:
     return remedies.more_scatter(narrow[0]) if narrow else []
 
 
-def _about_ranges(stated: Problem, task: Task, track: Track, remedies: Remedies) -> Iterator[str]:
+def _about_ranges(
+    stated: Problem, task: Task, track: Track, remedies: Remedies, smoothed: Draws | None
+) -> Iterator[str]:
+    """The levels of `smoothed`, if given, count in place of the filter's."""
     summary = track.estimates.get("filtered")
     count = len(task.problem.variables)
     for column, variable in enumerate(summary.variables[count:] if summary else (), start=count):
@@ -126,6 +125,8 @@ def _about_ranges(stated: Problem, task: Task, track: Track, remedies: Remedies)
             continue
         low, high = min(r.low for r in ranges.values()), max(r.high for r in ranges.values())
         mean = summary.values[-1, column, 0]
+        if smoothed and variable in smoothed.levels:
+            mean = smoothed.weights @ smoothed.levels[variable]
         # To end at the foot of a range that we chose just means "next to nothing".
         ours = all(stated.levels(kind)[n] is None for n in ranges)
         chosen = ours or track.may_rest_at_floor

@@ -24,6 +24,8 @@ _ROOM_FOR_SKEW = 0.5
 _QUIET_ZEROS, _NEXT_TO_NONE = 5, 0.1
 # Looser than _FALSE_ALARM, since the parameters go astray after even one such count.
 _LONE_COUNT = 0.005
+# How the doubts begin that speak of a stretch of readings, and not of single ones.
+DOES_NOT_FIT, LOST_TRACK = "The model does not fit", "The filter lost the track of"
 
 
 class Misfit:
@@ -76,6 +78,10 @@ class Misfit:
         if self.is_graded.sum() >= _FEWEST_SCORES and not weekly:
             yield from self._about_the_whole()
 
+    def rows_beyond(self, limit: float) -> np.ndarray:
+        """Marks, among all rows, those with a reading so many sds from its forecast."""
+        return np.isin(np.arange(self.schedule.data_rows), self.rows[self.worst > limit])
+
     def _about_surprises(self, explained: np.ndarray) -> Iterator[str]:
         schedule, rows, remedies = self.schedule, self.rows, self.remedies
         sizes = np.abs(self.scores)
@@ -97,7 +103,7 @@ class Misfit:
             if lost[0, 0] == 0:
                 ways.insert(0, "priors that cover the first readings")
             yield (
-                f"The filter lost the track of {self.name} "
+                f"{LOST_TRACK} {self.name} "
                 f"{stretch(schedule, rows[lost[0, 0]], rows[lost[0, 1] - 1])}{later(len(lost))}: "
                 f"its bands there cannot be trusted. {try_one_of(ways + remedies.other_method())}"
             )
@@ -160,7 +166,7 @@ class Misfit:
         width = len(scores) // 10
         worst = int(np.convolve(scores**2, np.ones(width), "valid").argmax())
         yield (
-            f"The model does not fit {self.name}: its residuals {fault}. They are largest "
+            f"{DOES_NOT_FIT} {self.name}: its residuals {fault}. They are largest "
             f"{stretch(self.schedule, rows[worst], rows[worst + width - 1])}. Distrust the bands. "
             + try_one_of(ways or ["a term for any rhythm in the readings"])
         )

@@ -1,9 +1,14 @@
-"""Readings against their forecasts, as scores that are standard normal if the model fits."""
+"""Readings against their forecasts or paths, as scores that are standard normal if they fit."""
 
 import numpy as np
 
 from pftvp.dynamics.schedule import Schedule
+from pftvp.methods.base import Draws
+from pftvp.numerics.weights import draw_evenly
 from pftvp.problem import Problem
+
+# The median of a score over so many paths is good to a fifth of its sd.
+_PATHS = 40
 
 
 def standardised_residuals(
@@ -69,6 +74,34 @@ def reading_residuals(
     return np.where(is_shared, scores, by_row[rows])
 
 
+def path_residuals(problem: Problem, schedule: Schedule, draws: Draws, k: int) -> np.ndarray:
+    """Observation k's readings about a few of the smoothed paths, in the shape (reading, path).
+
+    If the model is right, those of any one path are independent and standard normal (Johnson,
+    "Bayesian model assessment using pivotal quantities", 2007).
+    """
+    rng, law = np.random.default_rng([k, 0x5A7]), problem.observations[k].law
+    paths, (rows, places) = draw_evenly(draws.weights, _PATHS, rng), schedule.places_of(k)
+    scaled, shapes, sides = (
+        own[places, None] for own in (schedule.scaled, schedule.shapes, schedule.sides)
+    )
+    mean = draws.expected[rows[:, None], k, paths]
+    sd = draws.sd[k, paths] * schedule.scales[places, None]
+    with np.errstate(all="ignore"):
+        if k in problem.sd_rows:
+            sd = np.exp(draws.expected[rows[:, None], problem.sd_rows[k], paths])
+        if not law.is_continuous:
+            # A count's score halves its own chance, all of which belongs to a limit's tail.
+            scaled = law.scaled(np.maximum(schedule.readings[places, None] - sides, 0), shapes)
+        scores = law.residual(scaled, np.ones_like(mean), mean, 0 * mean, sd, shapes)
+        if not law.is_continuous:
+            # A count that is nearly always the same has a score that is, too, and would pass for
+            # a pattern. Its variance is about the count's sd, and noise makes up the rest.
+            lack = np.fmax(1 - law.forecast(mean, 0 * mean, sd, shapes)[1], 0) * (sides == 0)
+            scores = scores + np.sqrt(lack) * rng.standard_normal(mean.shape)
+        return np.nan_to_num(_beyond(scores, sides, k) if sides.any() else scores)
+
+
 def _beyond(scores: np.ndarray, sides: np.ndarray, stream: int) -> np.ndarray:
     """A limit's score is drawn from the normal tail beyond it, the same in every fit.
 
@@ -76,6 +109,6 @@ def _beyond(scores: np.ndarray, sides: np.ndarray, stream: int) -> np.ndarray:
     """
     from scipy.special import log_ndtr, ndtri_exp
 
-    shares = np.random.default_rng([stream, 0xCE45]).random(len(scores))
+    shares = np.random.default_rng([stream, 0xCE45]).random(scores.shape)
     drawn = -sides * ndtri_exp(np.log1p(-shares) + log_ndtr(-sides * scores))
     return np.where(sides, drawn, scores)

@@ -1,4 +1,4 @@
-"""A fit's checks on itself: those that serve any method, and the words for each that fails."""
+"""A fit's checks on itself that serve any method."""
 
 from collections.abc import Iterator
 from itertools import compress
@@ -6,15 +6,15 @@ from itertools import compress
 import numpy as np
 
 from pftvp.checks.constants import constants_of
-from pftvp.checks.wording import stretch, when
-from pftvp.dynamics.remedies import for_unsolved, try_one_of
+from pftvp.checks.smoothed_misfit import check_smoothed_paths
+from pftvp.checks.wording import when
 from pftvp.errors import FitError
 from pftvp.methods.base import Check, Summary, Task, Track
 from pftvp.problem.priors import Prior
 
 _Q025, _Q16, _Q50, _Q84, _Q975 = range(2, 7)
 # In sds; in nats; and in decades, from the foot of a 95% band to its top.
-_WIDEST_GAP, _LEAST_INFORMATION, _WIDEST_BAND = 2.0, 0.005, 6.0
+_WIDEST_GAP, _LEAST_INFORMATION, WIDEST_BAND = 2.0, 0.005, 6.0
 
 
 def drop_broken_estimates(task: Task, track: Track) -> None:
@@ -43,6 +43,7 @@ def drop_broken_estimates(task: Task, track: Track) -> None:
                 raise FitError(f"at {fault}. Try `bounds`, or a narrower prior.")
             del track.estimates[kind]
             track.draws = None
+            track.evidence = None if kind == "smoothed" else track.evidence
             track.checks.append(Check(f"finite:{kind}", 0.0, False))
             track.doubts.append(
                 f"At {fault}, so that estimate is left out. Try `bounds`, or a narrower prior."
@@ -50,22 +51,23 @@ def drop_broken_estimates(task: Task, track: Track) -> None:
 
 
 def check_estimates(task: Task, track: Track) -> Iterator[Check]:
-    """Those beyond the method's own. All but the first need bands."""
+    """Those beyond the method's own. All but the first two kinds need bands."""
     yield from (Check(f"finite:{kind}", 1.0, True) for kind in track.estimates)
+    yield from check_smoothed_paths(task, track)
     of_problem = {variable.name for variable in task.problem.variables}
     bare = (n for s in track.estimates.values() for n in compress(s.variables, ~s.has_bands))
     if not task.quantiles or of_problem.intersection(bare):
         return
     if {"filtered", "smoothed"} <= track.estimates.keys():
-        gaps = _gaps_at_last_row(task, track)
+        gaps = gaps_at_last_row(task, track)
         gap = max(gaps.values(), default=0.0)
         yield Check("gap_to_filter", gap, gap < _WIDEST_GAP)
     if track.draws is not None and "forecast" in track.estimates:
         lost = float(track.draws.weights @ ~(np.abs(track.draws.values[-1]).max(axis=0) < 1e150))
         yield Check("lost_forecasts", lost, lost < 0.025)
-    if widths := _decades(task, track):
+    if widths := decades(task, track):
         widest = max(own.max() for own in widths.values())
-        yield Check("decades_of_band", widest, widest < _WIDEST_BAND)
+        yield Check("decades_of_band", widest, widest < WIDEST_BAND)
     names, values = constants_of(task.problem, track)
     priors = {parameter.name: parameter.prior for parameter in task.problem.parameters}
     for name, statistics in zip(names, values[0], strict=True):
@@ -86,76 +88,11 @@ def _information(prior: Prior, statistics: np.ndarray) -> float:
     return float(0.5 * (variances + shifts**2 - 1 - np.log(variances)).min())
 
 
-def explain_checks(task: Task, track: Track) -> Iterator[str]:
-    failed = {check.name: check.value for check in track.checks if not check.ok}
-    problem, schedule = task.problem, task.schedule
-    whole = stretch(schedule, 0, schedule.data_rows - 1)
-    end = schedule.label(schedule.data_legs - 1)
-    narrower = ["narrower priors", "a given `drift`"]
-    if any(parameter.is_constant for parameter in problem.parameters):
-        narrower.append("fewer unknown constants")
-    if "smoother_finished" in failed:
-        yield (
-            f"The smoother found no path {whole} that the model can follow, so there are no "
-            f"smoothed estimates. The filtered ones stand. {try_one_of(for_unsolved(problem))}"
-        )
-    if names := [name for name in _OF_CHAINS if name in failed]:
-        signs = ", and ".join(_OF_CHAINS[name].format(failed[name]) for name in names)
-        yield (
-            f"The smoother did not converge {whole}: {signs}. The posterior may have several "
-            f"peaks, so compare another seed. {try_one_of(narrower)}"
-        )
-    if "spread_of_weights" in failed:
-        yield (
-            f"The smoothed bands {whole} are only rough: given the constants, the path's posterior "
-            "is far from Gaussian. "
-            + try_one_of(["narrower priors for the initial states", "a smaller `drift`"])
-        )
-    if "gap_to_filter" in failed:
-        gaps = _gaps_at_last_row(task, track)
-        name = max(gaps, key=gaps.__getitem__)
-        yield (
-            f"At the last row, time {end}, the smoothed and the filtered {name} should "
-            f"agree, and are {failed['gap_to_filter']:.2g} sd apart. A filter cannot undo an early "
-            "wrong turn, so prefer the smoothed one unless there is a warning about it too. "
-            + try_one_of(narrower[:1])
-        )
-    if "lost_forecasts" in failed:
-        yield (
-            f"After time {end}, {failed['lost_forecasts']:.0%} of the forecast's paths blew up, "
-            "and its bands leave those out. "
-            + try_one_of(["a shorter forecast", *for_unsolved(problem)])
-        )
-    if "decades_of_band" in failed:
-        for (kind, name), widths in _decades(task, track).items():
-            if len(rows := np.flatnonzero(widths >= _WIDEST_BAND)):
-                rows += schedule.data_rows * (kind == "forecast")
-                yield (
-                    f"The {kind} {name} is as good as unknown "
-                    f"{stretch(schedule, rows[0], rows[-1])}: its band spans up to "
-                    f"{widths.max():.0f} powers of ten. Read its median, not its mean. "
-                    + try_one_of(["`bounds`", "a smaller `drift`"])
-                )
-    if unfixed := [name.partition(":")[2] for name in failed if name.startswith("information:")]:
-        yield (
-            f"The data {whole} say next to nothing of {', '.join(unfixed)}: the estimate is the "
-            "prior. Try a known value, or readings that depend on it."
-        )
-
-
-_OF_CHAINS = {
-    "unconverged_paths": "{:.0%} of its paths had not settled",
-    "effective_draws": "it has only {:.0f} effective draws",
-    "gap_between_halves": "two halves of it are {:.2g} sd apart",
-    "gap_early_to_late": "it moved by {:.2g} sd as it ran",
-}
-
-
 def _of(summary: Summary, name: str) -> np.ndarray:
     return summary.values[:, summary.variables.index(name)]
 
 
-def _gaps_at_last_row(task: Task, track: Track) -> dict[str, float]:
+def gaps_at_last_row(task: Task, track: Track) -> dict[str, float]:
     """Between the medians, in units of the wider band's sd on the side that faces the other."""
     filtered, smoothed = track.estimates["filtered"], track.estimates["smoothed"]
     gaps, hidden = {}, task.problem.hidden
@@ -169,7 +106,7 @@ def _gaps_at_last_row(task: Task, track: Track) -> dict[str, float]:
     return gaps
 
 
-def _decades(task: Task, track: Track) -> dict[tuple[str, str], np.ndarray]:
+def decades(task: Task, track: Track) -> dict[tuple[str, str], np.ndarray]:
     """The width of each log walk's band by row, beyond its prior's, in the answer that is read."""
     widths, hidden = {}, task.problem.hidden
     for kind, summary in track.estimates.items():

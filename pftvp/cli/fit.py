@@ -144,15 +144,20 @@ def _check_same_problem(path: Path, saved: "Problem", state: Path) -> None:
 
 def _summarise(result: "Result") -> None:
     from pftvp.fitting import GroupedResult
-    from pftvp.report.fit.checks import check_count
+    from pftvp.report.fit.alarms import group_notices, notices
+    from pftvp.report.fit.checks import check_summary
     from pftvp.report.fit.group_summary import group_answers, groups_headline
     from pftvp.report.fit.summary import answers, headline
 
     if isinstance(result, GroupedResult):
         opening, tables = groups_headline(result), group_answers(result, _ROWS_SHOWN)
         width, unlisted = 1 + _VARIABLES_SHOWN, len(result.groups) - _ROWS_SHOWN
+        alarms = group_notices(result)
     else:
         opening, tables, width, unlisted = headline(result), answers(result), None, 0
+        alarms = notices(result)
+    for title, advice in alarms:
+        say(f"*** {title} *** {advice}\n")
     say(opening)
     for caption, rows, file in tables.values():
         say(f"{caption}:")
@@ -161,7 +166,7 @@ def _summarise(result: "Result") -> None:
             say(f"  … and {len(rows[0]) - width} more variable(s) in {file}")
         if (more := max(len(rows) - _ROWS_SHOWN - 1, unlisted)) > 0:
             say(f"  … and {more} more in {file}")
-    say(f"{check_count(result)}.")
+    say(f"{check_summary(result)}.")
     if count := len(result.warnings):
         say(
             f"Read the {'warning' if count == 1 else f'{count} warnings'} above before the numbers."

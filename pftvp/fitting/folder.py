@@ -166,6 +166,7 @@ def _write_all(
         "settings": result.settings,
         **more_about,
         "log_likelihood": result.log_likelihood,
+        "log_likelihood_se": result.log_likelihood_se,
         "warnings": result.warnings,
     }
 

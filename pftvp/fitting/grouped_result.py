@@ -1,5 +1,6 @@
 """What a fit with `data.by` returns."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -98,13 +99,14 @@ class GroupedResult(Result):
     def overview(self) -> pd.DataFrame:
         """A row for each group, also for those that failed."""
         rows: list[tuple[Any, ...]] = [
-            (name, len(own.record.times), own.log_likelihood, len(own.warnings), "")
+            (name, len(own.record.times), own.log_likelihood, len(own.warnings), "",
+             own.log_likelihood_se)
             for name, own in self.groups.items()
-        ]
-        rows += [(name, None, None, None, cause) for name, cause in self.failures.items()]
+        ]  # fmt: skip
+        rows += [(name, None, None, None, cause, None) for name, cause in self.failures.items()]
         kinds = {
             "group": str, "rows": "Int64", "log_likelihood": float, "warnings": "Int64",
-            "failure": str,
+            "failure": str, "log_likelihood_se": float,
         }  # fmt: skip
         return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
@@ -113,6 +115,12 @@ class GroupedResult(Result):
         """Of the groups that gave a result."""
         parts = [result.log_likelihood for result in self.groups.values()]
         return None if None in parts else sum(filter(None, parts), 0.0)
+
+    @property
+    def log_likelihood_se(self) -> float | None:
+        """The groups' errors add in squares."""
+        parts = [result.log_likelihood_se for result in self.groups.values()]
+        return None if None in parts else math.hypot(*filter(None, parts))
 
     @property
     def resumable(self) -> bool:

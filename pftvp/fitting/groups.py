@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 from dataclasses import replace
 
+from pftvp.checks.alarms import alarm_of, failed_checks
 from pftvp.data.read import read_groups
 from pftvp.data.record import Record
 from pftvp.data.selection import listed
 from pftvp.data.sources import DataSource
 from pftvp.errors import DataError, FitError, PftvpError
 from pftvp.fitting.grouped_result import GroupedResult
-from pftvp.fitting.job import Job, check_settings, prepare, run_job, warn
+from pftvp.fitting.job import Job, check_settings, prepare, run_job, untold, warn
 from pftvp.fitting.keeping import allowance, within
 from pftvp.fitting.merging import merged
 from pftvp.fitting.request import Request
@@ -62,15 +63,16 @@ def fit_groups(
     if not results:
         raise all_failed(errors)
     results = {name: results[name] for name in names if name in results}
-    late = about_failures(errors) + by_group(
-        {name: result.warnings[len(jobs[name].doubts) :] for name, result in results.items()}
-    )
-    warn(late)
+    new = {name: untold(jobs[name], result) for name, result in results.items()}
+    alarmed = (name for name, own in results.items() if alarm_of(failed_checks(own.track)))
+    alarms = by_group({name: [new[name].pop(0)] for name in alarmed})
+    late = about_failures(errors) + by_group(new)
+    warn(alarms + late)
     failures = {name: str(error) for name, error in errors.items()}
     kept = {name: filters[name] for name in failures if name in filters}
     return GroupedResult(
-        results, SavedGroups(problem, request.lasting, kept, failures), warnings + late,
-        table.source, tuple(table.notes),
+        results, SavedGroups(problem, request.lasting, kept, failures),
+        alarms + warnings + late, table.source, tuple(table.notes),
     )  # fmt: skip
 
 

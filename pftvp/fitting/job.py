@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
+from pftvp.checks.alarms import explain_alarm
 from pftvp.checks.doubts import find_doubts
 from pftvp.checks.impossible import refuse_impossible_readings
 from pftvp.checks.record import review_record
@@ -80,7 +81,7 @@ def prepare(
 
 
 def run_job(job: Job) -> Result:
-    """The result's warnings are the job's doubts, and then new ones that nobody has been told."""
+    """The result's warnings are that of its alarm, if any, the job's doubts, and further ones."""
     loaded, stated, schedule = job.loaded, job.stated, job.schedule
     method, request = job.method, job.request
     particles = (
@@ -117,13 +118,17 @@ def run_job(job: Job) -> Result:
     if track.predicted is not None:
         residuals = standardised_residuals(task.problem, schedule, track.predicted)
     track.checks += check_estimates(task, track)
-    doubts = find_doubts(stated, method, task, track, residuals)
+    doubts = explain_alarm(stated, task, track) + job.doubts
+    doubts += find_doubts(stated, method, task, track, residuals)
     settings = _resolved(request, method, task) | track.choices
     if hidden := stated.hidden:
         track.estimates = {kind: own.without(hidden) for kind, own in track.estimates.items()}
-    return Result(
-        loaded, job.record, settings, job.doubts + doubts, seconds, schedule, track, residuals
-    )
+    return Result(loaded, job.record, settings, doubts, seconds, schedule, track, residuals)
+
+
+def untold(job: Job, result: Result) -> list[str]:
+    """The warnings that were not told before the job ran."""
+    return [doubt for doubt in result.warnings if doubt not in job.doubts]
 
 
 def warn(doubts: Iterable[str]) -> None:

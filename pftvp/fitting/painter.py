@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 _READ = (
     "problem", "settings", "warnings", "record", "estimates", "diagnostics", "predictions",
-    "constants", "predictive", "checks", "events", "log_likelihood",
+    "constants", "predictive", "checks", "events", "log_likelihood", "log_likelihood_se",
 )  # fmt: skip
 # The line to the fork that stands by, if there is one.
 _waiting: list[Connection] = []

@@ -165,9 +165,16 @@ class Result:
 
     @property
     def log_likelihood(self) -> float | None:
-        """Of all the readings, where the method has one."""
+        """Of all the readings, where the method has one: the smoother's, or else the filter's."""
+        if self.track.evidence is not None:
+            return float(self.track.evidence.log)
         by_row = self.track.diagnostics.get("log_likelihood")
         return None if by_row is None else float(by_row.sum())
+
+    @property
+    def log_likelihood_se(self) -> float | None:
+        """Its Monte Carlo standard error, where the method gives one."""
+        return None if self.track.evidence is None else float(self.track.evidence.se)
 
     @cached_property
     def drift_sample(self) -> pd.DataFrame | None:

@@ -8,7 +8,7 @@ from typing import Any
 from pftvp.data.read import read_record
 from pftvp.data.sources import DataSource
 from pftvp.fitting.groups import fit_groups
-from pftvp.fitting.job import Job, prepare, run_job, warn
+from pftvp.fitting.job import Job, prepare, run_job, untold, warn
 from pftvp.fitting.merging import merged
 from pftvp.fitting.request import Progress, Request, applicable
 from pftvp.fitting.result import Result
@@ -77,5 +77,5 @@ def resume(
 
 def _run(job: Job) -> Result:
     result = run_job(job)
-    warn(result.warnings[len(job.doubts) :])
+    warn(untold(job, result))
     return result

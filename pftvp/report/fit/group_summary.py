@@ -1,6 +1,8 @@
 """A fit by groups in words and tables, with a row for each group."""
 
-from pftvp.report.fit.summary import Table, answers
+from pftvp.report.fit.alarms import alarm_in
+from pftvp.report.fit.checks import telling_failures
+from pftvp.report.fit.summary import Table, answers, log_likelihood_text
 from pftvp.report.fit.tables import GroupTables
 
 _CAPTIONS = {
@@ -17,7 +19,7 @@ def groups_headline(result: GroupTables) -> str:
         f"{result.problem.data.by}, with {rows:,} row{'s' * (rows > 1)}."
     )
     if result.log_likelihood is not None:
-        text += f" Log-likelihood {result.log_likelihood:.2f}."
+        text += f" Log-likelihood {log_likelihood_text(result)}."
     return text + (f" {len(result.failures):,} more failed." if result.failures else "")
 
 
@@ -27,6 +29,9 @@ def group_answers(result: GroupTables, most: int | None = None) -> dict[str, Tab
     form, what = ("{} ({} to {})", "median (95% band)") if has_bands else ("{} ± {}", "mean ± sd")
     own = {name: answers(group) for name, group in list(result.groups.items())[:most]}
     estimate = "Smoothed," if (result.estimates["estimate"] == "smoothed").any() else "Filtered,"
+    labels = {name: name + " (!)" * bool(alarm_in(result.groups[name])) for name in own}
+    alarm = alarm_in(result)
+    caution = f" (groups marked ! are not to be trusted: {alarm.reason})" if alarm else ""
     tables = {}
     for kind, caption in _CAPTIONS.items():
         parts = {name: found[kind] for name, found in own.items() if kind in found}
@@ -37,10 +42,12 @@ def group_answers(result: GroupTables, most: int | None = None) -> dict[str, Tab
             for name, part in parts.items()
         }
         variables = list(dict.fromkeys(variable for row in cells.values() for variable in row))
-        rows = [[name, *(row.get(v, "–") for v in variables)] for name, row in cells.items()]
+        rows = [
+            [labels[name], *(row.get(v, "–") for v in variables)] for name, row in cells.items()
+        ]
         if rows:
             tables[kind] = Table(
-                f"{caption.format(estimate)}, as {what}", [["group", *variables], *rows],
+                f"{caption.format(estimate)}, as {what}{caution}", [["group", *variables], *rows],
                 next(iter(parts.values())).file,
             )  # fmt: skip
     return tables
@@ -49,11 +56,10 @@ def group_answers(result: GroupTables, most: int | None = None) -> dict[str, Tab
 def overview_table(result: GroupTables) -> list[list[str]]:
     rows = [["group", "rows", "from", "to", "log-likelihood", "failed checks", "warnings"]]
     for name, own in result.groups.items():
-        times, total = own.record.times, own.log_likelihood
-        failed = own.checks["check"][~own.checks["ok"]]
+        times = own.record.times
         rows.append([
             name, f"{len(times):,}", *map(own.record.axis.label, times[[0, -1]]),
-            "–" if total is None else f"{total:.2f}", ", ".join(failed) or "none",
+            log_likelihood_text(own), ", ".join(telling_failures(own)) or "none",
             str(len(own.warnings)),
         ])  # fmt: skip
     return rows

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from pathlib import PurePath
 
 from pftvp.io.documents import dump_yaml
-from pftvp.report.fit.checks import check_count, check_table
+from pftvp.report.fit.alarms import group_notices, notices, with_caution
+from pftvp.report.fit.checks import check_summary, check_table
 from pftvp.report.fit.figures import Exhibit, plot
 from pftvp.report.fit.group_summary import group_answers, groups_headline, overview_table
 from pftvp.report.fit.multiples import plot_groups
@@ -32,11 +33,13 @@ def report_html(result: FitTables, drawn: Sequence[tuple[Exhibit, bytes]]) -> st
         .render(
             result=result,
             data_name=PurePath(result.record.source).name,
+            notices=notices(result),
             headline=headline(result),
             answers=answers(result),
             residuals=residual_table(result),
+            residuals_caption=with_caution("Residuals", result),
             checks=check_table(result),
-            check_count=check_count(result),
+            check_summary=check_summary(result),
             figures=[(exhibit, png_address(png)) for exhibit, png in drawn],
             settings=dump_yaml(result.settings),
             problem=dump_yaml(result.problem.document),
@@ -50,6 +53,7 @@ def notebook_html(result: FitTables) -> str:
         .get_template("fit/notebook.html")
         .render(
             result=result,
+            notices=notices(result),
             headline=headline(result),
             answers=answers(result),
             image=png_address(figure_bytes(plot(result))),
@@ -64,10 +68,11 @@ def groups_html(result: GroupTables, drawn: Sequence[tuple[Exhibit, bytes]]) -> 
         .render(
             result=result,
             data_name=PurePath(result.source).name,
+            notices=group_notices(result),
             headline=groups_headline(result),
             answers=group_answers(result),
             overview=overview_table(result),
-            check_count=check_count(result),
+            check_summary=check_summary(result),
             figures=[(exhibit, png_address(png)) for exhibit, png in drawn],
             settings=dump_yaml(result.settings),
             problem=dump_yaml(result.problem.document),
@@ -81,6 +86,7 @@ def groups_notebook_html(result: GroupTables) -> str:
         .get_template("fit/notebook.html")
         .render(
             result=result,
+            notices=group_notices(result),
             headline=groups_headline(result),
             answers=group_answers(result),
             image=png_address(figure_bytes(plot_groups(result))),

@@ -8,9 +8,10 @@ import numpy as np
 from pftvp.data.record import time_label
 from pftvp.problem.indexing import family_of
 from pftvp.problem.priors import Prior
+from pftvp.report.fit.alarms import with_caution
 from pftvp.report.fit.roles import main_estimate, roles_of
 from pftvp.report.fit.rounding import rounded, rounded_band
-from pftvp.report.fit.tables import FitTables
+from pftvp.report.fit.tables import FitTables, Tables
 
 
 class Table(NamedTuple):
@@ -32,8 +33,14 @@ def headline(result: FitTables) -> str:
     if modes := result.settings.get("modes"):
         text += f" The model's linear part is carried as {modes} modes."
     if result.log_likelihood is not None:
-        text += f" Log-likelihood {result.log_likelihood:.2f}."
+        text += f" Log-likelihood {log_likelihood_text(result)}."
     return text
+
+
+def log_likelihood_text(result: Tables) -> str:
+    """With its Monte Carlo error, unless that would show as 0."""
+    total, se = result.log_likelihood, result.log_likelihood_se
+    return "–" if total is None else f"{total:.2f}" + (f" ± {se:.2f}" if se and se > 0.005 else "")
 
 
 def answers(result: FitTables) -> dict[str, Table]:
@@ -41,7 +48,11 @@ def answers(result: FitTables) -> dict[str, Table]:
     tables = {"latest": _latest(result), "constants": _constants(result)}
     if (result.estimates["estimate"] == "forecast").any():
         tables["forecast"] = _forecast(result)
-    return {name: table for name, table in tables.items() if len(table.rows) > 1}
+    return {
+        name: table._replace(caption=with_caution(table.caption, result))
+        for name, table in tables.items()
+        if len(table.rows) > 1
+    }
 
 
 def _latest(result: FitTables) -> Table:

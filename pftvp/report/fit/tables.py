@@ -39,6 +39,9 @@ class Tables(Protocol):
     @property
     def log_likelihood(self) -> float | None: ...
 
+    @property
+    def log_likelihood_se(self) -> float | None: ...
+
 
 class FitTables(Tables, Protocol):
     """Of one record."""
