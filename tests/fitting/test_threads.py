@@ -1,4 +1,4 @@
-"""Each case runs in a process of its own, since Numba's answer to misuse is to abort."""
+"""Each threading layer gets a process of its own, since Numba's answer to misuse is to abort."""
 
 import os
 import subprocess
@@ -55,11 +55,9 @@ def fit_side_by_side():
 @pytest.mark.parametrize(
     ("code", "layer"),
     [
-        ("compare_threads()", "default"),
-        ("fork_after_threads()", "default"),
-        ("fork_after_threads()", "workqueue"),
-        ("fit_side_by_side()", "default"),
-        ("fit_side_by_side()", "workqueue"),
+        # Fits side by side come first, so that they are also the ones to start the threads.
+        ("fit_side_by_side(); fork_after_threads(); compare_threads()", "default"),
+        ("fit_side_by_side(); fork_after_threads()", "workqueue"),
         pytest.param(FORK_BEFORE_IMPORT, "default", id="fork before import"),
     ],
 )

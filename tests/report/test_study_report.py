@@ -74,7 +74,7 @@ def test_a_sweep_gets_its_best_in_hindsight_beside_the_untuned_setting(tmp_path)
     }
 
 
-def test_the_best_untuned_method_is_recommended_and_never_an_oracle(tmp_path):
+def test_the_best_untuned_method_is_recommended_and_never_an_oracle(tmp_path, undrawn):
     cells = [cell("pf-tvp-plus", BASE), cell("mine", BASE / 2), cell("told sd=data", BASE / 9)]
     cells += [cell(f"swept gain={gain}", BASE / gain) for gain in (4, 5)]
     text = words(report(tmp_path, cells))
@@ -83,14 +83,14 @@ def test_the_best_untuned_method_is_recommended_and_never_an_oracle(tmp_path):
     assert "told (oracle, told the noise)" in text
 
 
-def test_no_method_is_called_the_best_if_one_that_ran_on_less_beats_it(tmp_path):
+def test_no_method_is_called_the_best_if_one_that_ran_on_less_beats_it(tmp_path, undrawn):
     cells = [cell("wide", BASE), cell("wide", BASE, "t"), cell("narrow", BASE / 2)]
     text = words(report(tmp_path, cells))
     assert "no filter is best throughout" in text
     assert "wide has 2.00 (2.00–2.00) times the RMSE of narrow on 1 scenario" in text
 
 
-def test_the_heat_map_marks_ties_by_paired_intervals(tmp_path):
+def test_the_heat_map_marks_ties_by_paired_intervals(tmp_path, undrawn):
     spread = np.array([1.0, 5, 20, 9])
     cells = [cell("a", spread), cell("b", 1.05 * spread), cell("c", spread * [0.8, 1.5, 1.2, 0.9])]
     heat_map = re.search(r'<table class="heat">.*?</table>', report(tmp_path, cells), re.DOTALL)
@@ -98,7 +98,7 @@ def test_the_heat_map_marks_ties_by_paired_intervals(tmp_path):
 
 
 @pytest.mark.parametrize(("baseline", "name"), [("b", "b"), ("a gain=2", "a (gain=2)")])
-def test_the_config_names_the_baseline(tmp_path, baseline, name):
+def test_the_config_names_the_baseline(tmp_path, undrawn, baseline, name):
     cells = [cell("pf-tvp-plus", BASE), cell("b", 2 * BASE)]
     cells += [cell(f"a gain={gain}", gain * BASE) for gain in (1, 2)]
     ratios = table(report(tmp_path, cells, baseline=baseline), "fixed-curves")
@@ -126,7 +126,7 @@ def test_changed_data_stay_out_of_the_pooled_figures(tmp_path):
     assert set(table(page, "changed-data").Changed) == {"sd", "leak"}
 
 
-def test_the_opening_question_pools_drifts_by_their_distance_from_the_best(tmp_path):
+def test_the_opening_question_pools_drifts_by_their_distance_from_the_best(tmp_path, undrawn):
     cells = []
     for scenario, best in (("s", 1), ("t", 10)):
         for multiple, error in ((0.1, 4), (1, 1), (10, 2)):
@@ -138,7 +138,7 @@ def test_the_opening_question_pools_drifts_by_their_distance_from_the_best(tmp_p
     assert "More particles cut the error by 50%" in text
 
 
-def test_every_run_is_counted_with_its_failures_and_warnings(tmp_path):
+def test_every_run_is_counted_with_its_failures_and_warnings(tmp_path, undrawn):
     scores = {"silent_failure": [1, 0, 0, 0], "warned": [0, 1, 1, 0]}
     cells = [cell("a", [1, 1, 1, np.nan], scores=scores), cell("a style=odd", BASE)]
     page = report(tmp_path, [*cells, cell("dead", BASE * np.nan)])

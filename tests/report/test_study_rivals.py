@@ -1,11 +1,9 @@
 """Rivals, fair pools and noise variants in the report, on tables with known scores."""
 
 import numpy as np
-import pytest
 from matplotlib.figure import Figure
 
 from pftvp.methods import registry
-from pftvp.report.study import tiles
 from pftvp.report.study.entries import Lineup
 from pftvp.report.study.evidence import BUILT_IN, FIXED, Evidence
 from pftvp.report.study.meetings import meetings
@@ -15,12 +13,6 @@ from tests.report.test_study_report import BASE, report, table, words
 
 NO_BANDS = dict.fromkeys(("coverage95", "coverage68", "silent_failure"), np.nan)
 NEVER = BASE * np.nan
-
-
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Each picture gets its place on the page, with its panels' titles, and costs no time."""
-    monkeypatch.setattr(tiles, "draw", lambda p, _: p.tiles.extend("data:," for _ in p.panels))
 
 
 def findings(page):
