@@ -105,7 +105,7 @@ def _about_convergence(stated: Problem, task: Task, failed: Mapping[str, float])
         signs = ["none of its chains moved, so the draws do not vary"]
     if signs:
         sentences += [
-            f"The sign{'s' * (len(signs) > 1)}: {'; '.join(signs)}.",
+            f"Its checks found that {', and that '.join(signs)}.",
             "The posterior may have several peaks, or a narrow one that is hard to find.",
             try_one_of(for_a_missed_peak(problem)),
             "Trust only what two seeds agree on.",

@@ -94,11 +94,6 @@ def path_residuals(problem: Problem, schedule: Schedule, draws: Draws, k: int) -
             # A count's score halves its own chance, all of which belongs to a limit's tail.
             scaled = law.scaled(np.maximum(schedule.readings[places, None] - sides, 0), shapes)
         scores = law.residual(scaled, np.ones_like(mean), mean, 0 * mean, sd, shapes)
-        if not law.is_continuous:
-            # A count that is nearly always the same has a score that is, too, and would pass for
-            # a pattern. Its variance is about the count's sd, and noise makes up the rest.
-            lack = np.fmax(1 - law.forecast(mean, 0 * mean, sd, shapes)[1], 0) * (sides == 0)
-            scores = scores + np.sqrt(lack) * rng.standard_normal(mean.shape)
         return np.nan_to_num(_beyond(scores, sides, k) if sides.any() else scores)
 
 

@@ -24,7 +24,7 @@ _FALSE_ALARM = 0.002
 _FAR, _USUAL_SHARE_FAR = 2.0, 0.14
 # In sds. A wild reading then neither hides a run nor makes one.
 _CLIP = 2.5
-# A longer record counts as this many rows, so that a correlation below 0.3 never fails.
+# A longer record counts as this many rows, so that it takes a correlation of about 0.3 to fail.
 _MOST_ROWS = 100
 
 
@@ -102,7 +102,10 @@ def check_smoothed_paths(task: Task, track: Track) -> Iterator[Check]:
 
 
 def _serial_correlation(residuals: np.ndarray) -> np.ndarray:
-    """By path, from von Neumann's ratio. Residuals far smaller than their sd have next to none."""
+    """By path, from von Neumann's ratio.
+
+    Residuals far smaller than 1 have next to none, or a run of zeros among rare counts would fail.
+    """
     squares = np.square(residuals).sum(axis=0)
     steps = np.square(np.diff(residuals, axis=0)).sum(axis=0)
     return (squares - steps / 2) / np.maximum(squares, len(residuals))

@@ -13,6 +13,7 @@ from pftvp.fitting import painter
 from pftvp.methods.base import Evidence
 from pftvp.report.fit.checks import check_table
 from pftvp.report.fit.page import groups_html, report_html
+from pftvp.report.fit.readings import readings_caption
 from tests.checks.made_up import changed, level, made_up, readings
 
 DATA = readings()
@@ -82,6 +83,7 @@ def test_the_terminal_and_the_pages_open_with_it(name, title, reason, capsys):
     with pytest.warns(pftvp.PftvpWarning) as told:
         result = made_up(level(), BAD, failed={name: 2}, run=pftvp.fit)
     assert [str(warning.message) for warning in told] == result.warnings[::-1]
+    assert "misses something" not in readings_caption(result)
     terminal = printed(result, capsys)
     assert title in terminal.splitlines()[0] and f"that failed: {name}." in terminal
     for text in (terminal, report_html(result, []), result._repr_html_()):

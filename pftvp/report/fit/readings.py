@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from scipy.special import gammaincinv, ndtri
 
 from pftvp.problem.definition import Observation
+from pftvp.report.fit.alarms import alarm_in
 from pftvp.report.fit.marks import draw_points
 from pftvp.report.fit.panels import add_legend, draw_course, make_panels, mark_events
 from pftvp.report.fit.tables import FitTables
@@ -40,8 +41,12 @@ def fit_caption(result: FitTables) -> str:
 def readings_caption(result: FitTables) -> str:
     caption = (
         f"{fit_caption(result)} A residual is a reading's distance, in sd, from its prediction "
-        "from the earlier rows: runs, waves or many beyond ±2 say that the model misses something."
+        "from the earlier rows"
     )
+    if alarm := alarm_in(result):
+        caption += f", which says little here, since {alarm.reason}."
+    else:
+        caption += ": runs, waves or many beyond ±2 say that the model misses something."
     if result.predictions["censored"].any():
         caption += " A triangle stands at a limit; its residual is drawn from those beyond it."
     return caption
