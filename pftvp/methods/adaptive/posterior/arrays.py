@@ -1,9 +1,9 @@
 """What the posterior's kernels work on.
 
-The state's rows are the model's inputs, which end with each free parameter's rate of change over
-the leg; then each one's slope; then the slope's partner. All that is random in a path is a standard
-normal *control* u, which adds σ·u to one row. The first controls set the state at the start. Each
-leg then has its own: one for each free parameter's rate before the ODE is solved, the rest after.
+The state's rows are the model's inputs, which end with each free parameter's *ramp*, its rate of
+change over the leg; then each one's slope; then the slope's partner. All that is random in a path
+is a standard normal *control* u, which adds σ·u to one row. The first controls set the state at the
+start. Each leg then has its own: one for each ramp before the ODE is solved, and the rest after.
 
 The equations' numbers are those of docs/adaptive-path.md.
 """

@@ -140,7 +140,7 @@ def _distance(x: np.ndarray, reference: np.ndarray, is_positive: bool, out: np.n
 
 @loop
 def _find_gradient(policy: np.ndarray, delta: np.ndarray, out: np.ndarray) -> None:
-    """The g of (S14): the control's entry of s + S·δ."""
+    """The g of (S14): the control's entry of λ + Λδ."""
     copy(policy[GRADIENT], out)
     for row in range(len(delta)):
         hessian, distance = policy[row], delta[row]
@@ -248,10 +248,10 @@ def _add_control(
 def _move_free(x: np.ndarray, free: np.ndarray, turns: np.ndarray, length: float) -> None:
     """The part of (S3) that is not the ODE's. `x` has the shape (row, lane)."""
     for k in range(len(free)):
-        theta, rate = x[free[k]], x[k - 3 * len(free)]
+        theta, ramp = x[free[k]], x[k - 3 * len(free)]
         slope, partner = x[k - 2 * len(free)], x[k - len(free)]
         for i in range(len(theta)):
-            theta[i] += length * rate[i]
+            theta[i] += length * ramp[i]
             s, c, cosine, sine = slope[i], partner[i], turns[k, 0, i], turns[k, 1, i]
             slope[i] = cosine * s + sine * c + FLUSH - FLUSH
             partner[i] = cosine * c - sine * s + FLUSH - FLUSH
@@ -280,8 +280,8 @@ def roll_out(
     for edge in range(1, len(path.x)):
         leg, x = first_leg + edge - 1, path.x[edge]
         copy(path.x[edge - 1].reshape(-1), x.reshape(-1))
-        for rate in range(size - 3 * free, size - 2 * free):
-            copy(x[rate + free], x[rate])
+        for ramp in range(size - 3 * free, size - 2 * free):
+            copy(x[ramp + free], x[ramp])
         for is_solved in (False, True):
             if is_solved:
                 _solve(solver, layout.kept[leg], x, health, leg)
@@ -291,7 +291,7 @@ def roll_out(
                 _move_free(x, layout.free, turns, length)
             controls = range(free, len(layout.rows)) if is_solved else range(0, free)
             for row in range(size if is_steered and len(controls) else 0):
-                # A path keeps a leg's rates at the leg's end.
+                # A path keeps a leg's ramps at the leg's end.
                 is_new = is_solved or size - 3 * free <= row < size - 2 * free
                 reference = steering.reference[edge if is_new else edge - 1, row]
                 _distance(x[row], reference, layout.positive[row], delta[row])

@@ -38,16 +38,16 @@ class Setting:
             and not v.prior.is_known
         ]
         order = [*self.constants, *(k for k in range(len(variables)) if k not in self.constants)]
-        rates, slopes, partners = np.arange(size - 3 * free, size).reshape(3, free)
+        ramps, slopes, partners = np.arange(size - 3 * free, size).reshape(3, free)
         self._noisy = [
             row
             for row, v in zip(model.variable_rows, variables, strict=True)
             if row not in members.free_rows and (v.noise if isinstance(v, State) else v.drift) != 0
         ]
         self.series = 2 * free if members.hypotheses > 1 else 0
-        rows = np.array([*rates, *self._noisy, *slopes, *partners], np.int64)
+        rows = np.array([*ramps, *self._noisy, *slopes, *partners], np.int64)
         series = np.full(len(rows), -1)
-        if self.series:  # The jumps go with the rates, and the kinks with the slopes.
+        if self.series:  # The jumps go with the ramps, and the kinks with the slopes.
             series[:free], series[-2 * free : -free] = np.arange(self.series).reshape(2, free)
         lengths = schedule.end - schedule.start
         kept = np.ones((len(lengths), model.size))
@@ -84,8 +84,8 @@ class Setting:
         free, factors = len(self.members.free), np.ones((len(lengths), controls, 2))
         factors[:, :, 0] = lengths[:, None]
         per_time = np.divide(1, lengths, out=np.zeros(len(lengths)), where=lengths > 0)
-        of_rates = np.column_stack([self.members.spreads, lengths > 0]) * per_time[:, None]
-        factors[:, :free] = of_rates[:, None] ** 2
+        of_ramps = np.column_stack([self.members.spreads, lengths > 0]) * per_time[:, None]
+        factors[:, :free] = of_ramps[:, None] ** 2
         factors[:, free : free + len(self._noisy), 0] = self.model.schedule.kick[:, None] ** 2
         return factors
 

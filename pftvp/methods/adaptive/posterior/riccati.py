@@ -2,8 +2,8 @@
 
 It is the Riccati recursion of iterated linear-quadratic control (Li and Todorov, 2004), or equally
 a backward information filter. It inverts no covariance, so states need no noise. With δ the
-distance from a reference path, the cost is ½·δᵀSδ + sᵀδ + a constant. An array `quadratic` holds S,
-and s as a further row: its shape is (row + 1, row).
+distance from a reference path, the cost is ½·δᵀΛδ + λᵀδ + κ. An array `quadratic` holds Λ,
+and λ as a further row: its shape is (row + 1, row).
 
 The recursion runs on one pack of lanes at a time, and b is that pack's number. The equations'
 numbers are those of docs/adaptive-path.md.
@@ -33,7 +33,7 @@ from pftvp.numerics.compiler.packs import WIDTH, fill, in_packs, is_anywhere, pa
 from pftvp.numerics.elementary import log
 
 # Rows of the room for vectors: a shift, the reference's place before the controls that are already
-# eliminated, a copy of a row of S, and the constant.
+# eliminated, a copy of a row of Λ, and κ.
 _VECTORS = 4
 _SHIFT, _BEFORE, _COPY, _CONSTANT = range(_VECTORS)
 
@@ -42,10 +42,10 @@ class Solution(NamedTuple):
     """What the backward pass writes."""
 
     starts: Floats3  # (control at the start, 2, lane): its row's tangent at u = 0, and σ
-    policies: Floats3  # (control, row + 3, lane): its row of S, then GRADIENT, STEP and PRECISION
+    policies: Floats3  # (control, row + 3, lane): its row of Λ, then GRADIENT, STEP and PRECISION
     minimum: Floats1  # (lane,): the least cost, less the reference's readings and barriers
     half_log_det: Floats1  # (lane,): of the cost's Hessian in the controls
-    of_constants: Floats3  # (constant + 1, constant, lane): S and s in the constants' scores
+    of_constants: Floats3  # (constant + 1, constant, lane): Λ and λ in the constants' scores
 
 
 class BackwardRoom(NamedTuple):
@@ -87,7 +87,7 @@ def _eliminate(
 ) -> None:
     """(S11): minimise over a control with the cost ½u² that adds σ·u to a row.
 
-    It reads and writes only the lower triangle of S. `u` is the reference's.
+    It reads and writes only the lower triangle of Λ. `u` is the reference's.
     """
     size, own, before = quadratic.shape[1], vectors[_COPY], vectors[_BEFORE]
     precision = 1.0 + sigma * sigma * quadratic[row, row]
@@ -113,7 +113,7 @@ def _eliminate(
 
 @loop
 def _shift(quadratic: np.ndarray, vectors: np.ndarray) -> None:
-    """Put δ + shift in the place of δ, and clear the room. Fills in the upper triangle of S."""
+    """Put δ + shift in the place of δ, and clear the room. Fills in the upper triangle of Λ."""
     size, shift = quadratic.shape[1], vectors[_SHIFT]
     for i in range(size):
         for j in range(i):
@@ -146,7 +146,7 @@ def _pull_back(
 ) -> None:
     """target[:, r] = Aᵀ·source[r].
 
-    The first time that is done for s too. The second time the result is symmetric.
+    The first time that is done for λ too. The second time the result is symmetric.
     """
     entries, places, turns, free, length = transition
     inputs, equations = entries.shape
@@ -212,21 +212,21 @@ def _cross_leg(
 
 
 @loop
-def _start_rates(
+def _start_ramps(
     quadratic: np.ndarray, vectors: np.ndarray, x: np.ndarray, count: int, leg: int, b: int
 ) -> None:
-    """(S12) for the start of a leg, where each free parameter's rate is set to its slope."""
+    """(S12) for the start of a leg, where each free parameter's ramp is set to its slope."""
     size = quadratic.shape[1]
-    for rate in range(size - 3 * count, size - 2 * count):
-        vectors[_SHIFT, rate] = x[leg, rate + count, b] - x[leg + 1, rate, b]
+    for ramp in range(size - 3 * count, size - 2 * count):
+        vectors[_SHIFT, ramp] = x[leg, ramp + count, b] - x[leg + 1, ramp, b]
     _shift(quadratic, vectors)
-    for rate in range(size - 3 * count, size - 2 * count):
+    for ramp in range(size - 3 * count, size - 2 * count):
         for j in range(size):
-            quadratic[rate + count, j] += quadratic[rate, j]
-            quadratic[rate, j] = fill(0.0)
+            quadratic[ramp + count, j] += quadratic[ramp, j]
+            quadratic[ramp, j] = fill(0.0)
         for i in range(size + 1):
-            quadratic[i, rate + count] += quadratic[i, rate]
-            quadratic[i, rate] = fill(0.0)
+            quadratic[i, ramp + count] += quadratic[i, ramp]
+            quadratic[i, ramp] = fill(0.0)
 
 
 @loop
@@ -248,7 +248,7 @@ def _linearise_start(
 def _read_constants(
     quadratic: np.ndarray, layout: Layout, starts: np.ndarray, b: int, out: np.ndarray
 ) -> None:
-    """(S18): the constants' part of S and s, by the chain rule in their scores."""
+    """(S18): the constants' part of Λ and λ, by the chain rule in their scores."""
     rows = layout.first_rows
     for c in range(layout.constants):
         out[-1, c, b] = quadratic[-1, rows[c]] * starts[c, 1, b]
@@ -298,7 +298,7 @@ def sweep_back(
                 find_turns(hyper.turning, length, b * WIDTH, (b + 1) * WIDTH, room.turns)
             _add_terms(quadratic, layout, h[leg], in_packs(terms)[leg], b)
             for j in range(controls - 1, -2, -1):
-                if j == free - 1:  # The ODE comes after the rates' controls, if there are any.
+                if j == free - 1:  # The ODE comes after the ramps' controls, if there are any.
                     _list_entries(a[leg], b, entries, room.places)
                     transition = _Transition(entries, room.places, turns, layout.free, length)
                     _find_gap(x, f[leg], transition, leg, b, vectors[_SHIFT])
@@ -311,7 +311,7 @@ def sweep_back(
                         variance += jumped * variances[j, 1, b] * layout.factors[leg, j, 1]
                     _eliminate(quadratic, vectors, row, root(variance), u[c, b], policies[c], b)
             if free:
-                _start_rates(quadratic, vectors, x, free, leg, b)
+                _start_ramps(quadratic, vectors, x, free, leg, b)
         for c in range(first - 1, -1, -1):
             row = layout.first_rows[c]
             sigma = starts[c, 1, b] if c >= layout.constants else fill(0.0)
