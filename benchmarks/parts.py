@@ -104,7 +104,7 @@ def study() -> pd.DataFrame:
 
 
 def posterior() -> pd.DataFrame:
-    """The smoother of `adaptive` and NumPyro's NUTS, on three small nonlinear models."""
+    """The smoother of `adaptive` and NumPyro's NUTS, on four small models."""
     return sample_models()
 
 

@@ -1,10 +1,11 @@
-"""The three models for NUTS, sharing no code with pftvp.
+"""The models for NUTS, sharing no code with pftvp.
 
-Usage: SCRIPT MODEL DATA.csv CHAINS ABSENT LEAN. The data's columns are the time and the readings.
-ABSENT and LEAN shape the prior of a learned drift, as in docs/adaptive.md. The answer is a line of
-JSON, with a record for each chain, quantity and row, and for each setting tried in the race.
+Usage: SCRIPT MODEL DATA.csv CHAINS PRIOR. The data's columns are the time and the readings. PRIOR
+is the table of docs/adaptive.md as JSON, with [absent, low, high, lean] for each level. The answer
+is a line of JSON, with a record for each chain, quantity and row, and for each setting in the race.
 """
 
+import itertools
 import json
 import sys
 import time
@@ -15,15 +16,30 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import numpyro
-from numpyro import deterministic, sample
+from jax.scipy.linalg import cho_solve, solve_triangular
+from jax.scipy.special import logsumexp
+from numpyro import deterministic, factor, sample
 from numpyro.diagnostics import effective_sample_size, split_gelman_rubin
-from numpyro.distributions import LogNormal, Normal, Poisson, Uniform
+from numpyro.distributions import Cauchy, LogNormal, Normal, Poisson, Uniform
 from numpyro.infer import MCMC, NUTS, init_to_median
 
 numpyro.enable_x64()
 WARM_UP, DRAWS = 1000, 2000
 RACE_WARM_UP, RACE_DRAWS, RACE_ACCEPTANCES, EFFECTIVE = 300, 1000, (0.8, 0.9, 0.95, 0.99), 400
-ABSENT, LEAN = map(float, sys.argv[4:])
+PRIOR = json.loads(sys.argv[4])
+
+
+def level(name: str) -> Any:
+    """Its size, given that it is not absent."""
+    _, low, high, lean = PRIOR[name]
+    return low * (high / low) ** (sample(f"_{name}", Uniform()) ** (1 / (1 + lean)))
+
+
+def learned_drift(low: float, high: float) -> Any:
+    """An absent drift is at its low, so the drift is continuous in one uniform variable."""
+    absent, _, _, lean = PRIOR["drift"]
+    place = jnp.maximum((sample("_drift", Uniform()) - absent) / (1 - absent), 1e-300)
+    return deterministic("drift", low * (high / low) ** (place ** (1 / (1 + lean))))
 
 
 def walk(first: Any, kick: Any, rows: int) -> Any:
@@ -74,8 +90,7 @@ def epidemic(readings: Any) -> None:
 
 def predation(readings: Any) -> None:
     attack, death = (sample(name, LogNormal(np.log(0.7), 0.4)) for name in ("attack", "death"))
-    place = jnp.maximum((sample("_drift", Uniform()) - ABSENT) / (1 - ABSENT), 1e-300)
-    drift = deterministic("drift", 0.01 * 100 ** (place ** (1 / (1 + LEAN))))
+    drift = learned_drift(0.01, 1)
     theta = walk(sample("_theta", Normal(1, 0.3)), drift * 0.5**0.5, len(readings))
 
     def rate(x: Any, theta: Any) -> Any:
@@ -86,6 +101,69 @@ def predation(readings: Any) -> None:
     x = solve(rate, first, theta[:-1], theta[1:], 0.5)
     deterministic("theta", theta[1:])
     sample("seen", LogNormal(jnp.log(x), 0.2), obs=readings)
+
+
+def covariance_of_trend(slope: Any, bend: Any, damping: Any, frequency: Any, rows: int) -> Any:
+    """Of the sums of the slopes so far, at the start and at each row. Rows are 1 apart."""
+    k = np.arange(rows)
+    lags, fading = np.abs(k[:, None] - k), jnp.exp(-2 * damping * k)
+    variances = slope**2 * fading + bend**2 * (jnp.cumsum(fading) - fading)
+    of_slopes = (jnp.exp(-damping * k) * jnp.cos(frequency * k))[lags]
+    sums = np.tri(rows + 1, rows, -1)
+    return sums @ (of_slopes * variances[np.minimum(k[:, None], k)]) @ sums.T
+
+
+def season(readings: Any) -> None:
+    """NUTS cannot step between a level's absence and its size, so those cases are summed.
+
+    The unknown v holds x's start, and θ at the start and at each row. So that all cases can share
+    one variable, NUTS moves z, where v = a + B·z, and a and B would make z standard normal if the
+    readings were normal. Any a and B give the same posterior, since the density includes det B.
+    """
+    y, rows = readings[:, 0], len(readings)
+    decay, drift = sample("decay", LogNormal(np.log(0.5), 0.3)), learned_drift(0.01, 0.5)
+    offset = 2 * sample("_sd", Uniform()) - 1
+    sd = deterministic("sd:y", 0.02 * 100 ** ((1 + offset * jnp.abs(offset)) / 2))
+    slope, share = 0.5 * level("slope"), level("wild_share")
+    bend, damping, frequency = slope * level("bend"), level("damping"), 2 * np.pi / level("period")
+    z = sample("_z", Normal().expand([rows + 2]).mask(False))
+
+    def states(v: Any) -> Any:
+        return solve(lambda x, theta: theta - decay * x, v[0], v[1:-1], v[2:], 1)
+
+    response, mean = jax.vmap(states, out_axes=1)(np.eye(rows + 2)), np.r_[2.0, np.ones(rows + 1)]
+    of_walk = 0.5**2 + drift**2 * np.minimum.outer(*[np.arange(rows + 1)] * 2)
+    # a and B pass over the readings that lie far from their neighbours.
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(y, 2, "reflect"), 5)
+    weights = (np.abs(y - np.median(around, axis=1)) < 1) / sd
+
+    def case(has_slope: Any, has_damping: Any, has_period: Any) -> Any:
+        trend = covariance_of_trend(
+            slope, bend, has_damping * damping, has_period * frequency, rows
+        )
+        root = jax.scipy.linalg.block_diag(0.5, jnp.linalg.cholesky(of_walk + has_slope * trend))
+        seen = weights[:, None] * response @ root
+        sharpness = jnp.linalg.cholesky(np.eye(rows + 2) + seen.T @ seen)
+        centre = cho_solve((sharpness, True), seen.T @ (weights * (y - response @ mean)))
+        white = centre + solve_triangular(sharpness.T, z)
+        v = mean + root @ white
+        sound, wild = (
+            law.log_prob(y - response @ v) for law in (Normal(0, sd), Cauchy(0, 10 * sd))
+        )
+        mixed = jnp.logaddexp(jnp.log1p(-share) + sound, jnp.log(share) + wild)
+        absent = PRIOR["wild_share"][0]
+        fit = jnp.logaddexp(np.log(absent) + sound.sum(), np.log1p(-absent) + mixed.sum())
+        return fit - 0.5 * white @ white - jnp.log(jnp.diag(sharpness)).sum(), v[2:]
+
+    # Without a slope, its damping and its period do not matter.
+    cases = np.array([(0, 0, 0), *((1, *rest) for rest in itertools.product((0, 1), repeat=2))])
+    absent = np.array([PRIOR[name][0] for name in ("slope", "damping", "period")])
+    chances = np.append(absent[0], np.where(cases[1:], 1 - absent, absent).prod(axis=1))
+    logs, thetas = jax.vmap(case)(*cases.T)
+    logs += np.log(chances)
+    factor("y", logsumexp(logs))
+    passed = jnp.cumsum(jax.nn.softmax(logs))[:-1] < sample("_case", Uniform())
+    deterministic("theta", thetas[passed.sum()])
 
 
 def race(model: Any, readings: Any, chains: int) -> list[dict[str, Any]]:
@@ -125,12 +203,18 @@ def race(model: Any, readings: Any, chains: int) -> list[dict[str, Any]]:
 
 
 def main(name: str, data: str, chains: str) -> None:
-    model = {"gain": gain, "epidemic": epidemic, "predation": predation}[name]
+    model = {model.__name__: model for model in (gain, epidemic, predation, season)}[name]
     readings = np.loadtxt(data, delimiter=",", skiprows=1)[:, 1:]
 
     def chain(key: Any) -> Any:
         # The ridges are curved: at an acceptance of 0.9, about 2% of the draws on `gain` diverge.
-        kernel = NUTS(model, dense_mass=True, target_accept_prob=0.99, init_strategy=init_to_median)
+        # The change of variables has straightened those of `season`.
+        kernel = NUTS(
+            model,
+            dense_mass=model is not season,
+            target_accept_prob=0.95 if model is season else 0.99,
+            init_strategy=init_to_median,
+        )
         mcmc = MCMC(kernel, num_warmup=WARM_UP, num_samples=DRAWS, progress_bar=False)
         mcmc.run(key, readings)
         return mcmc.get_samples(), mcmc.get_extra_fields()["diverging"].sum()
@@ -143,7 +227,8 @@ def main(name: str, data: str, chains: str) -> None:
         draws, divergences = jax.block_until_ready(compiled(jax.random.key(seed)))
         runs.append(draws)
         facts.append({"seconds": time.perf_counter() - began, "divergences": int(divergences)})
-    records = race(model, readings, int(chains))
+    # `season` is written to be exact, and no user would write it so. Its time says nothing.
+    records = [] if model is season else race(model, readings, int(chains))
     for quantity in (site for site in runs[0] if not site.startswith("_")):
         by_row = np.array([run[quantity] for run in runs]).reshape(len(runs), DRAWS, -1)
         for row, draws in enumerate(np.moveaxis(by_row, -1, 0)):

@@ -1,6 +1,9 @@
 """Each sampler's runs on a model: a row for each seed, quantity and row of the data."""
 
+import hashlib
+import json
 import time
+from collections.abc import Sequence
 from pathlib import Path
 
 import pandas as pd
@@ -9,33 +12,37 @@ import pftvp
 from benchmarks.environments import XLA_FLAGS, python_of
 from benchmarks.racing import OUT, answer_of
 from pftvp.data.write import write_table
+from pftvp.io.files import write_text
 from pftvp.methods.adaptive.prior import PRIOR
 from pftvp.problem import Problem
 
-_MODELS = "gain", "epidemic", "predation"
+MODELS = "gain", "epidemic", "predation", "season"
+_WITH_SLOPES = {"season"}
 _FITS, _CHAINS = 60, 4
 _HERE = Path(__file__).parent
 
 
-def sample_models() -> pd.DataFrame:
-    return pd.concat(map(_sample_both, _MODELS), ignore_index=True)
+def sample_models(models: Sequence[str] = MODELS, store: Path | None = None) -> pd.DataFrame:
+    """NUTS is not run again if the folder `store` has its answer to the same question."""
+    return pd.concat([_sample_both(model, store) for model in models], ignore_index=True)
 
 
-def _sample_both(model: str) -> pd.DataFrame:
+def _sample_both(model: str, store: Path | None) -> pd.DataFrame:
     problem = pftvp.load_problem(_HERE / f"{model}.yaml")
     data = OUT / "data" / f"posterior-{model}.csv"
     write_table(pftvp.simulate(problem, seed=1).data[["time", *problem.columns]], data)
-    _fit(problem, data, 0)  # compiles
-    ours = pd.concat(_fit(problem, data, seed) for seed in range(1, _FITS + 1))
-    runs = pd.concat([ours.assign(sampler="ours"), _nuts(model, data)])
+    slopes = model in _WITH_SLOPES
+    _fit(problem, data, slopes, 0)  # compiles
+    ours = pd.concat(_fit(problem, data, slopes, seed) for seed in range(1, _FITS + 1))
+    runs = pd.concat([ours.assign(sampler="ours"), _nuts(model, data, store)])
     print(f"The posterior of {model}: sampled by both", flush=True)
     return runs.assign(model=model)
 
 
-def _fit(problem: Problem, data: Path, seed: int) -> pd.DataFrame:
+def _fit(problem: Problem, data: Path, slopes: bool, seed: int) -> pd.DataFrame:
     began = time.perf_counter()
-    # Slopes, jumps and the wild readings that come with jumps have no twin in the NUTS models.
-    result = pftvp.fit(problem, data, seed=seed, smooth=True, slopes=False, jumps=False)
+    # Jumps have no twin in the NUTS models: their patterns are too many to sum.
+    result = pftvp.fit(problem, data, seed=seed, smooth=True, slopes=slopes, jumps=False)
     theta = result.estimates.query("variable == 'theta' and estimate == 'smoothed'")
     found = pd.concat([result.constants, theta], ignore_index=True)
     seconds = time.perf_counter() - began
@@ -53,7 +60,16 @@ def _fit(problem: Problem, data: Path, seed: int) -> pd.DataFrame:
     )
 
 
-def _nuts(model: str, data: Path) -> pd.DataFrame:
-    command = [python_of("numpyro"), _HERE / "run_numpyro.py", model, data, _CHAINS]
-    command += [PRIOR.drift.absent, PRIOR.drift.lean]
-    return pd.DataFrame(answer_of(command, XLA_FLAGS=XLA_FLAGS))
+def _nuts(model: str, data: Path, store: Path | None) -> pd.DataFrame:
+    script = _HERE / "run_numpyro.py"
+    levels = "drift", "slope", "bend", "damping", "period", "wild_share"
+    prior = json.dumps({name: getattr(PRIOR, name) for name in levels})
+    question = script.read_bytes() + data.read_bytes() + f"{_CHAINS} {prior}".encode()
+    kept = store and store / f"{model}-{hashlib.sha256(question).hexdigest()[:12]}.json"
+    if kept and kept.exists():
+        return pd.DataFrame(json.loads(kept.read_text()))
+    command = [python_of("numpyro"), script, model, data, _CHAINS, prior]
+    answer = answer_of(command, XLA_FLAGS=XLA_FLAGS)
+    if kept:
+        write_text(kept, json.dumps(answer))
+    return pd.DataFrame(answer)

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from benchmarks.posterior import sampling
 from benchmarks.posterior.agreement import compare
 from benchmarks.verdicts import summary
 
@@ -75,3 +76,17 @@ def test_an_unsound_run_of_nuts_is_missed(runs, column, value):
     runs.loc[runs.sampler == "nuts", column] = value
     (what,) = missed(runs)
     assert what.startswith("m: NUTS's")
+
+
+def test_nuts_is_run_again_only_for_new_data_or_a_new_prior(tmp_path, monkeypatch):
+    answers = iter(range(9))
+    monkeypatch.setattr(sampling, "python_of", str)
+    monkeypatch.setattr(sampling, "answer_of", lambda *_, **__: [{"run": next(answers)}])
+
+    def run(readings):
+        (data := tmp_path / "data.csv").write_text(readings)
+        return sampling._nuts("season", data, tmp_path / "store").run[0]
+
+    assert [run("1"), run("2"), run("1")] == [0, 1, 0]
+    monkeypatch.setattr(sampling, "PRIOR", sampling.PRIOR._replace(slope=sampling.PRIOR.bend))
+    assert run("1") == 2
