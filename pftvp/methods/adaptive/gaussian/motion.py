@@ -114,16 +114,14 @@ def _add_change(
 ) -> None:  # fmt: skip
     """A change of the parameter in `row`, and what the states have felt of it by the leg's end.
 
-    A ramp is steps at all times, so the response to the slope is the mean response to a step.
+    The change is spread evenly over the leg, so it acts as a slope of change/length does.
     """
     cov[row, row] += variance
     for i in range(equations if length else 0):
         work[0, i] = slope[i, s] * (1 / length)
-        work[1, i] = (slope[i, row] - work[0, i]) * (1 / math.sqrt(3))
         cov[i, row] = cov[row, i] = cov[i, row] + variance * work[0, i]
         for j in range(i + 1):
-            felt = work[0, i] * work[0, j] + work[1, i] * work[1, j]
-            cov[i, j] = cov[j, i] = cov[i, j] + variance * felt
+            cov[i, j] = cov[j, i] = cov[i, j] + variance * work[0, i] * work[0, j]
 
 
 @kernel
