@@ -53,9 +53,12 @@ def ceilings(problem: Problem) -> dict[str, float]:
 
 
 def _ranges(problem: Problem, names: set[str]) -> dict[str, Limits]:
-    """Of these states, and of the events' symbols."""
+    """Of these states, and of the inputs' and the events' symbols."""
     ranges: dict[str, Limits] = {
         s.name: (max(s.bounds.low, 0), s.bounds.high) for s in problem.states if s.name in names
+    }
+    ranges |= {
+        given.name: (0, math.inf) for given in problem.inputs if not given.has_negative_cells
     }
     for event in problem.events:
         ranges[event.flow] = 0, math.inf

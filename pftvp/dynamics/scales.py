@@ -17,11 +17,17 @@ OPENING_READINGS = 20
 def with_ranges(problem: Problem, schedule: Schedule) -> Problem:
     """The problem with a range for each `drift`, `noise` and `sd` that had none.
 
-    Its events also learn whether their cells can be negative.
+    Its events and inputs also learn whether their cells can be negative.
     """
     if negative := schedule.negative_events:
         events = (replace(e, has_negative_cells=e.name in negative) for e in problem.events)
         problem = replace(problem, events=tuple(events))
+    if problem.inputs:
+        inputs = (
+            replace(measured, has_negative_cells=schedule.is_negative(k))
+            for k, measured in enumerate(problem.inputs)
+        )
+        problem = replace(problem, inputs=tuple(inputs))
     missing = {
         kind: [name for name, level in problem.levels(kind).items() if level is None]
         for kind in ("drift", "noise", "sd")

@@ -139,6 +139,10 @@ class Schedule:
             readable=self.readable[old] & (to_go == 0)[:, None],
         )  # fmt: skip
 
+    def is_negative(self, given: int) -> bool:
+        """Whether the given symbol in this place is ever below zero."""
+        return bool((self.inputs[:, [3 * given, 3 * given + 2]] < 0).any())
+
     def label(self, leg: int) -> str:
         return self.axis.label(float(self.end[leg]))
 
@@ -154,6 +158,9 @@ class Schedule:
         for array, usual in ((self.scales[read], 1), (self.sides[read], 0)):
             digest.update(array.tobytes() if (array != usual).any() else b"")
         digest.update("".join(self.negative_events).encode())
+        # A negative input changes the scale on which a filter carries the states.
+        negative = [k for k in range(self.inputs.shape[1] // 3) if self.is_negative(k)]
+        digest.update(repr(negative).encode() if negative else b"")
         return digest.hexdigest()
 
 

@@ -18,7 +18,9 @@ from pftvp.problem import Problem
 from pftvp.problem.loading import build_problem
 
 FORMAT = "pftvp filter"
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
+# Before this version adaptive's bank was of another form, so its saved rows are filtered again.
+_FIRST_WITH_THIS_BANK = 5
 
 Arrays = dict[str, np.ndarray]
 
@@ -114,11 +116,11 @@ def read_saved(path: Path) -> SavedFilter | SavedGroups:
                 f"{header['format_version']}, which this version cannot read. Upgrade pftvp."
             )
         problem = build_problem(header["problem"], header["source"])
+        is_old = header["format_version"] < _FIRST_WITH_THIS_BANK
+        if is_old and header["settings"]["method"] == "adaptive":
+            arrays = {name: a for name, a in arrays.items() if "state." not in name}
         if "groups" in header:
             return _unpacked_groups(problem, header, arrays, path)
-        if header["format_version"] == 1 and header["settings"]["method"] == "adaptive":
-            # Its bank was of another form, so the saved rows are filtered again.
-            arrays = {name: a for name, a in arrays.items() if not name.startswith("state.")}
         return _unpacked(problem, header, arrays, path)
     except (OSError, ValueError, KeyError, TypeError, zipfile.BadZipFile, zlib.error) as error:
         cause = getattr(error, "strerror", None) or error

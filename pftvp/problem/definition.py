@@ -61,6 +61,8 @@ class MeasuredInput:
     where: Where = ()
     # "before" or "after", if the problem says on which side of its row a value holds.
     side: str | None = None
+    # Until its column has been seen, it may.
+    has_negative_cells: bool = True
 
     @property
     def series(self) -> Series:

@@ -121,6 +121,12 @@ class Bank:
     def unpacked(self) -> dict[str, np.ndarray]:
         return {name: by_member(array) for name, array in self.arrays.items()}
 
+    def take(self, other: "Bank", chosen: np.ndarray) -> None:
+        """Put the `chosen` (member,) of another bank, of the same points, in place of these."""
+        for name, array in self.arrays.items() if chosen.any() else ():
+            lanes = chosen.reshape(-1, *[1] * (array.ndim - 2), WIDTH)
+            np.copyto(array, other.arrays[name], where=lanes)
+
     def step(
         self, leg: int, weights: np.ndarray | None = None, out: np.ndarray | None = None
     ) -> None:
@@ -177,6 +183,10 @@ class Bank:
                 model.size, free, traits, self._noise, length, kick, self.members.spreads[leg],
                 self._room,
             )  # fmt: skip
+        self.remember_means()
+
+    def remember_means(self) -> None:
+        """`restrain` judges a move from here."""
         if len(self._limits):
             self._before[:] = self.mean
 

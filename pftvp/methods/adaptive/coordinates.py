@@ -7,6 +7,7 @@ import numpy as np
 from pftvp.dynamics.model import Model
 from pftvp.dynamics.positivity import (
     ceilings,
+    changes_at_once,
     is_multiplicative,
     multiplicative_states,
     nonnegative_states,
@@ -40,6 +41,9 @@ class Coordinates:
             for row, (state, start) in enumerate(zip(states, starts, strict=True))
             if state.name in names
         }
+        self.positive = list(units)
+        units = {row: units[row] for row in sorted(_needing_logs(problem, set(units)))}
+        self._plain = set(self.positive) - set(units)
         names |= {parameter.name for parameter in problem.parameters if parameter.log}
         self.log_links, row = [], len(states)
         for o, slots in zip(problem.observations, model.schedule.slots, strict=True):
@@ -48,6 +52,7 @@ class Coordinates:
             if suits and (o.law.is_count or o.law.on_log_scale):
                 unit = LEAST_COUNT if o.law.is_count else 1e-9 * least
                 units |= dict.fromkeys(range(row, row + slots), unit)
+                self.positive += range(row, row + slots)
             row += slots
         self.logs = np.array(list(units.items()), float).reshape(-1, 2)
         self._units = [units.get(row, 0.0) for row in model.variable_rows]
@@ -85,6 +90,8 @@ class Coordinates:
         for column, (row, variable) in enumerate(
             zip(model.variable_rows, self._problem.variables, strict=True)
         ):
+            if row in self._plain and model.equations.is_linear:
+                continue  # the Kalman filter is exact, and needs no help
             is_log, low, high = *self.forms[column, :2], model.forms[column, 2]
             if not is_log and variable.prior.kind.startswith("log") and row < model.size:
                 low = max(low, 0.0)
@@ -102,6 +109,23 @@ class Coordinates:
         widths = np.where(self.forms[:, 0], sds / _WIDEST_LOGARITHM, 0.0)
         widths = np.maximum(widths, _unsure_decay(problem, start, interval) / _WIDEST_DECAY)
         return np.where(widths > 1.4, np.maximum(1 / np.maximum(widths, 1), 0.05), 1.0)
+
+
+def _needing_logs(problem: Problem, positive: set[int]) -> set[int]:
+    """Of the positive states, those that are better carried as logarithms.
+
+    One that starts empty may be 0 at one sigma point and not at the next, as after a lag, and no
+    line fits the logarithms of those. So it keeps its natural scale, unless a logarithm reads it.
+    """
+    states = problem.states
+    kept = {row for row in positive if states[row].prior.moments()[0] > 0}
+    nodes = [o.mean for o in problem.observations if o.law.is_count or o.law.on_log_scale]
+    while True:
+        read = symbols_in(*nodes, *(states[row].rate for row in kept))
+        read |= symbols_in(*(n for row in kept for n in changes_at_once(problem, states[row].name)))
+        if not (more := {row for row in positive - kept if states[row].name in read}):
+            return kept
+        kept |= more
 
 
 def _unsure_decay(problem: Problem, start: float, interval: float) -> np.ndarray:

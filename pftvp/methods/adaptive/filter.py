@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from pftvp.dynamics.outputs import Outputs
-from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.coordinates import LEAST_COUNT
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.population import Population
 from pftvp.methods.adaptive.reporting import BankOutputs, Describer, LearnedLevels
-from pftvp.methods.base import Summary, Task, Track
+from pftvp.methods.base import Check, Summary, Task, Track
 from pftvp.methods.base.sequential import Filter
 from pftvp.numerics.compiler.packs import by_member
 
@@ -21,7 +20,8 @@ class BankFilter(Filter):
 
     def __init__(self, task: Task, members: Members, size: int, drawn: int) -> None:
         """About `size` members. Room is kept for draws of `drawn` variables."""
-        self.population = Population(members, size, [task.seed])
+        self.population = Population(members, size, [task.seed], self._tell)
+        self._leg = 0
         self.size = self.population.size
         self.members, self._levels = members, LearnedLevels(members, self.size, task.quantiles)
         names = tuple(variable.name for variable in task.problem.variables)
@@ -41,24 +41,20 @@ class BankFilter(Filter):
         self._log_links = np.flatnonzero(members.coordinates.log_links).tolist()
 
     def step(self, leg: int) -> tuple[float, ...]:
-        population, weights = self.population, self.population.weights
-        if leg in population.refinements:
-            population.refine(leg, lambda: self._tell(leg))
-            self._levels.adopt(population.bank)
-        alive, before = population.alive, weights.log_mean
-        recent_jump = population.step(leg, self.predicted[leg])
+        population, bank, self._leg = self.population, self.population.bank, leg
+        outcome = population.step(leg, self.predicted[leg])
         if not population.alive:
             raise self.breakdown(leg, "every member of the bank diverged")
-        log_likelihood = 0.0
-        if population.bank.readings[leg]:
-            log_likelihood = weights.log_mean - before
-            for k in self._log_links:
-                self.predicted[leg, k, :2] = _of_lognormal(*self.predicted[leg, k, :2].tolist())
-        return weights.ess, log_likelihood, alive - population.alive, recent_jump
+        if population.bank is not bank:
+            self._levels.adopt(population.bank)
+        log_likelihood = outcome.log_likelihood if bank.readings[leg] else 0.0
+        for k in self._log_links if bank.readings[leg] else ():
+            self.predicted[leg, k, :2] = _of_lognormal(*self.predicted[leg, k, :2].tolist())
+        return population.weights.ess, log_likelihood, outcome.failed, outcome.recent_jump
 
-    def _tell(self, legs: int) -> None:
+    def _tell(self) -> None:
         if self.task.monitor:
-            self.task.monitor(legs, len(self.schedule.end))
+            self.task.monitor(self._leg, len(self.schedule.end))
 
     def report(self, row: int) -> None:
         bank, weights = self.population.bank, self.population.weights.linear
@@ -70,11 +66,10 @@ class BankFilter(Filter):
             out[self._level_columns.stop :] = self._bank_outputs.describe(row, bank, weights)
 
     def state(self) -> dict[str, np.ndarray]:
-        return self.population.bank.unpacked() | {"points": self.population.points}
+        return self.population.state()
 
     def restore(self, state: dict[str, np.ndarray], legs: int) -> None:
-        arrays = {name: state[name] for name in self.population.bank.arrays}
-        self.population.adopt(Bank.of(self.members, arrays), state["points"])
+        self.population.restore(state)
         self._levels.adopt(self.population.bank)
 
     def conclude(self, track: Track) -> None:
@@ -83,6 +78,9 @@ class BankFilter(Filter):
         if names := self._levels.drift_names:
             drifts = by_member(bank.arrays["traits"])[:, :, DRIFT].T
             track.drift_sample = dict(zip(names, drifts, strict=True), weight=weights)
+        if self.members.constants and not self.task.smooth:
+            doubt = self.population.doubt_of_constants()
+            track.checks.append(Check("constants_without_smoothing", doubt, doubt < 1))
         if self._posterior:
             self._posterior.conclude(bank, self.population.points, weights, track)
         if track.draws and (smoothed := track.estimates.get("smoothed")):

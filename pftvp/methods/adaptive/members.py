@@ -74,6 +74,17 @@ class Members:
         self.level_axes = len(self.axes)
         self._split = np.flatnonzero(self._narrowings < 1).tolist()
         self.dimensions = self.level_axes + len(self._split)
+        self.constants = constants = [
+            k
+            for k, p in enumerate(problem.parameters, start=len(problem.states))
+            if p.is_constant and not p.prior.is_known and p.name not in problem.hidden
+        ]
+        equations, has_logs = model.equations, any(problem.variables[k].log for k in constants)
+        self.is_linear = equations.is_linear and equations.is_read_linearly and not has_logs
+        self.splits_constants = not set(constants).isdisjoint(self._split)
+        self.widths = self._narrowings[self._split]
+        # How many parts it would take to cover the constants' priors.
+        self.parts = float(np.prod(1 / self._narrowings[constants]))
 
     def beliefs(self, points: np.ndarray) -> Beliefs:
         """`points` has the shape (member, axis). With the level axes alone, no prior is split."""

@@ -1,14 +1,16 @@
-"""A bank with its members' points and weights, refined as the readings come in."""
+"""A bank with its members' points and weights, refined and anchored as the readings come in."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
+from pftvp.methods.adaptive.anchors import Anchors, Gaussians, divergence
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian.update import review
 from pftvp.methods.adaptive.members import Members
-from pftvp.methods.adaptive.refinement import children, survivors
+from pftvp.methods.adaptive.refinement import children, log_crowding, survivors
 from pftvp.numerics.compiler.packs import WIDTH
 from pftvp.numerics.designs import spread_points
 from pftvp.numerics.weights import Weights
@@ -17,61 +19,197 @@ MAX_MEMBERS = 2048
 # The bank is refined after this many times with readings, and then whenever their number has
 # doubled. New members run from the start, which at most doubles the work.
 _FIRST_REFINEMENT = 4
+# Whether to anchor is asked this often while the times with readings double, which bounds the work.
+_LOOKS = 16
+# In nats: a change of the constants' posterior too small to matter, and how much may be learned
+# of them before the first anchoring and between any two.
+_SETTLED, _LEAST_ALLOWANCE = 0.1, 1.0
+# The allowance grows by at most this factor, since a model can be straight at first and bend later.
+_MOST_GROWTH = 4.0
+_MOST_PASSES = 4
+# All anchorings together may run so many legs, and so many more for each leg of the record so far.
+_BUDGET, _BUDGET_PER_LEG = 256, 2
+# The share of the members, the worst, that try an anchor anywhere in their prior, and its variance
+# as a share of the prior's.
+_SCOUTS, _SCOUTS_VARIANCE = 0.25, 0.05
+# In nats below the best member. The loss of one further down is not worth telling.
+_NEGLIGIBLE = 20.0
+# The constants are in doubt with fewer effective members, or after a last pass that moved them by
+# more nats, which is a shift of 2 sd.
+_FEWEST_MEMBERS, _UNSETTLED = 2.0, 2.0
+
+
+class Outcome(NamedTuple):
+    """Of one leg."""
+
+    log_likelihood: float
+    failed: int
+    recent_jump: float
 
 
 class Population:
     """About `size` members. `points` (member, axis) are their places in the prior's cube."""
 
-    def __init__(self, members: Members, size: int, seed_key: list[int]) -> None:
+    bank: Bank
+    alive: int
+
+    def __init__(
+        self, members: Members, size: int, seed_key: list[int], tell: Callable[[], None]
+    ) -> None:
         wanted = min(size, MAX_MEMBERS) if members.dimensions else 1
         self.size = math.ceil(wanted / (2 * WIDTH)) * 2 * WIDTH
-        self.members, self._seed_key, self.weights = members, seed_key, Weights(self.size)
+        self.members, self.weights = members, Weights(self.size)
+        self._seed_key, self._tell = seed_key, tell
+        # Anchors change nothing in a linear model, and cannot mend priors that no bank covers.
+        is_anchored = not members.is_linear and members.parts <= MAX_MEMBERS
+        self._rows = np.array(members.model.variable_rows, np.int64)[
+            members.constants * is_anchored
+        ]
         shift = np.random.default_rng([*seed_key, 0]).random(members.dimensions)
-        points = (spread_points(members.dimensions, self.size).T + shift) % 1
-        self.adopt(self._fresh(points), points)
+        self.points = (spread_points(members.dimensions, self.size).T + shift) % 1
+        # Members that share a part of a split prior share its weight.
+        self._crowding = np.zeros(self.size)
+        self._adopt(self._fresh(self.points))
         observed = np.flatnonzero(members.model.schedule.observed)
         counts = _FIRST_REFINEMENT * 2 ** np.arange(30 if members.dimensions else 0)
-        self.refinements = set((observed[counts[counts <= len(observed)] - 1] + 1).tolist())
+        self._refinements = set((observed[counts[counts <= len(observed)] - 1] + 1).tolist())
+        counts = np.arange(1, len(observed) + 1)
+        strides = np.maximum(2 ** np.log2(counts).astype(int) // _LOOKS, 1)
+        self._looks = set(observed[counts % strides == 0].tolist() if len(self._rows) else ())
+        self._anchored = self._pooled() if len(self._rows) else np.zeros(0)
+        self._allowance, self._unsettled, self._legs_rerun = _LEAST_ALLOWANCE, 0.0, 0.0
+
+    def state(self) -> dict[str, np.ndarray]:
+        return self.bank.unpacked() | {
+            "points": self.points,
+            "crowding": self._crowding,
+            "anchored": self._anchored,
+            "anchoring": np.array([self._allowance, self._unsettled, self._legs_rerun]),
+        }
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        self.points, self._anchored = state["points"], state["anchored"]
+        self._crowding = state["crowding"]
+        self._allowance, self._unsettled, self._legs_rerun = state["anchoring"].tolist()
+        self._adopt(Bank.of(self.members, {name: state[name] for name in self.bank.arrays}))
+
+    def step(self, leg: int, forecasts: np.ndarray | None = None) -> Outcome:
+        """`forecasts` takes those of the leg's readings, as `Bank.step` writes them."""
+        if leg in self._refinements:
+            self._refine(leg)
+        bank, weights, alive, before = self.bank, self.weights, self.alive, self.weights.log_mean
+        bank.step(leg, weights.linear, forecasts)
+        self.alive, recent_jump = review(bank.mean, bank.cov, bank.share, bank.log_weight)
+        failed = alive - self.alive
+        if failed and len(self._rows):
+            lost = weights.linear[bank.log_weight == -np.inf]
+            failed = np.count_nonzero(lost > math.exp(-_NEGLIGIBLE))
+        weights.update()
+        if self._can_anchor(leg + 1) and (not self.alive or self._has_learned_much(leg)):
+            failed, recent_jump = failed if self.alive else 0, self._anchor(leg + 1)
+        return Outcome(weights.log_mean - before, int(failed), recent_jump)
+
+    def doubt_of_constants(self) -> float:
+        """Below 1 if the bank covers their priors, rests on several members, and has settled."""
+        # A member that holds the constants' whole prior needs no company.
+        fewest = _FEWEST_MEMBERS if self.members.splits_constants else 0.0
+        return max(
+            self.members.parts / self.size,
+            fewest / self.weights.ess,
+            min(self._unsettled / _UNSETTLED, 1e6),
+        )
 
     def _fresh(self, points: np.ndarray) -> Bank:
         return Bank.start(self.members, self.members.beliefs(points), self.members.hypotheses)
 
-    def adopt(self, bank: Bank, points: np.ndarray) -> None:
-        self.bank, self.points, self.weights.log = bank, points, bank.log_weight
-        self.weights.update()
-        self.alive = int(np.count_nonzero(bank.log_weight > -np.inf))
-
-    def step(self, leg: int, forecasts: np.ndarray | None = None) -> float:
+    def _adopt(self, bank: Bank) -> float:
         """Returns the chance of a recent jump."""
-        bank = self.bank
-        bank.step(leg, self.weights.linear, forecasts)
         self.alive, recent_jump = review(bank.mean, bank.cov, bank.share, bank.log_weight)
+        self.bank, self.weights.log = bank, bank.log_weight
         self.weights.update()
         return recent_jump
 
-    def refine(self, legs: int, tell: Callable[[], None]) -> None:
+    def _pooled(self) -> np.ndarray:
+        return Gaussians.of(self.bank, self._rows).pooled(self.weights.linear)
+
+    def _run(self, bank: Bank, legs: int, about: Gaussians | None) -> Bank:
+        """Take a fresh bank over the first legs."""
+        anchors = Anchors.at(self._rows, about) if about else None
+        if anchors:
+            anchors.take(bank)
+        for leg in range(legs):
+            bank.step(leg)
+            self._tell()
+        if anchors:
+            anchors.give_back(bank)
+        review(bank.mean, bank.cov, bank.share, bank.log_weight)
+        return bank
+
+    def _refine(self, legs: int) -> None:
         """Half of the members give way to new ones, which are judged on the same readings."""
         rng = np.random.default_rng([*self._seed_key, 1, legs])
         kept = survivors(self.bank.log_weight, self.size // 2, rng)
-        born = children(self.points, self.bank.log_weight, self.size // 2, rng)
-        young = self._fresh(born)
-        for leg in range(legs):
-            young.step(leg)
-            tell()
-        review(young.mean, young.cov, young.share, young.log_weight)
-        old, new = self.bank.unpacked(), young.unpacked()
+        parents, born = children(self.points, self.bank.log_weight, self.size // 2, rng)
+        # A child with another part of the constants' prior has no use for its parent's anchor.
+        about, inherits = None, len(self._rows) and not self.members.splits_constants
+        if inherits:
+            about = Gaussians(*(part[parents] for part in Gaussians.of(self.bank, self._rows)))
+        old, new = self.bank.unpacked(), self._run(self._fresh(born), legs, about).unpacked()
+        self.points = np.vstack([self.points[kept], born])
+        old["log_weight"] = old["log_weight"] + self._crowding
         joined = {name: np.concatenate([old[name][kept], new[name]]) for name in old}
-        self.adopt(Bank.of(self.members, joined), np.vstack([self.points[kept], born]))
+        if len(widths := self.members.widths):
+            self._crowding = log_crowding(self.points[:, -len(widths) :], widths)
+            joined["log_weight"] -= self._crowding
+        self._adopt(Bank.of(self.members, joined))
+        if not inherits and self._can_anchor(legs):
+            self._anchor(legs)
+
+    def _can_anchor(self, legs: int) -> bool:
+        return len(self._rows) > 0 and self._legs_rerun + legs <= _BUDGET + _BUDGET_PER_LEG * legs
+
+    def _has_learned_much(self, leg: int) -> bool:
+        return leg in self._looks and divergence(self._pooled(), self._anchored) > self._allowance
+
+    def _anchor(self, legs: int) -> float:
+        """Run every member again until the constants settle. Returns the chance of a jump."""
+        rng = np.random.default_rng([*self._seed_key, 4, legs])
+        pooled = self._pooled()
+        learned, changes = divergence(pooled, self._anchored), []
+        for turn in range(_MOST_PASSES):
+            bank = self._fresh(self.points)
+            self._run(bank, legs, self._where_to_anchor(bank, _SCOUTS * (turn == 0), rng))
+            self._legs_rerun += legs
+            bank.log_weight -= self._crowding
+            bank.take(self.bank, bank.log_weight == -np.inf)
+            recent_jump = self._adopt(bank)
+            last, pooled = pooled, self._pooled()
+            changes.append(divergence(pooled, last))
+            if changes[-1] < _SETTLED or not self._can_anchor(legs):
+                break
+        growth = min(_SETTLED / max(changes[0], 1e-300), _MOST_GROWTH)
+        self._allowance = max(_LEAST_ALLOWANCE, min(learned, self._allowance) * growth)
+        self._anchored, self._unsettled = pooled, changes[-1]
+        return recent_jump
+
+    def _where_to_anchor(self, fresh: Bank, share: float, rng: np.random.Generator) -> Gaussians:
+        """At each member's posterior. The lost ones and the worst `share` try their prior."""
+        about, log_weight = Gaussians.of(self.bank, self._rows), self.bank.log_weight
+        scouts = log_weight == -np.inf
+        scouts[np.argsort(log_weight, kind="stable")[: int(share * self.size)]] = True
+        mean, cov = (part[scouts] for part in Gaussians.of(fresh, self._rows))
+        sd = np.sqrt(np.einsum("mii->mi", cov))
+        about.mean[scouts] = mean + sd * rng.standard_normal(mean.shape)
+        about.cov[scouts] = _SCOUTS_VARIANCE * cov
+        return about
 
 
 def run_bank(
     members: Members, size: int, seed_key: list[int], tell: Callable[[], None]
 ) -> tuple[Bank, np.ndarray, np.ndarray]:
     """A bank after the data's legs, its points, and its weights, which are 0 if all diverged."""
-    population = Population(members, size, seed_key)
+    population = Population(members, size, seed_key, tell)
     for leg in range(members.model.schedule.data_legs):
-        if leg in population.refinements:
-            population.refine(leg, tell)
         population.step(leg)
         tell()
         if not population.alive:

@@ -53,7 +53,7 @@ class Setting:
         kept = np.ones((len(lengths), model.size))
         for leg, row in enumerate(kept):
             model.resets.apply_to_points(leg, row)
-        positive = np.isin(np.arange(size), members.coordinates.logs[:, 0])
+        positive = np.isin(np.arange(size), members.coordinates.positive)
         positive[self._noisy] = False  # Noise is added on the natural scale.
         sensors = np.pad(model.kinds[:, [ON_LOG_SCALE, SD_ROW]], ((0, 0), (1, 0)))
         sensors[: len(model.laws), 0] = [law.is_count for law in model.laws]
