@@ -101,7 +101,7 @@ def test_saved_filters_continue(release, method):
     )
     # Another processor may round otherwise, and so draw other particles for the new rows.
     assert distance(result, f"filters/{method}.csv", ["h", "inflow"]) < 0.3
-    if method == "adaptive" and "groups" not in release:
+    if method == "adaptive":
         # Its bank has changed, so it runs again over the rows that were saved.
         one_pass = pftvp.fit(result.problem, "problems/tank.csv", **record.FILTERS[method])
         pd.testing.assert_frame_equal(result.estimates, one_pass.estimates)

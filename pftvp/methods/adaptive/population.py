@@ -103,11 +103,11 @@ class Population:
         failed = alive - self.alive
         if failed and len(self._rows):
             lost = weights.linear[bank.log_weight == -np.inf]
-            failed = np.count_nonzero(lost > math.exp(-_NEGLIGIBLE))
+            failed = int(np.count_nonzero(lost > math.exp(-_NEGLIGIBLE)))
         weights.update()
         if self._can_anchor(leg + 1) and (not self.alive or self._has_learned_much(leg)):
             failed, recent_jump = failed if self.alive else 0, self._anchor(leg + 1)
-        return Outcome(weights.log_mean - before, int(failed), recent_jump)
+        return Outcome(weights.log_mean - before, failed, recent_jump)
 
     def doubt_of_constants(self) -> float:
         """Below 1 if the bank covers their priors, rests on several members, and has settled."""
