@@ -7,14 +7,13 @@ import numpy as np
 from pftvp.dynamics.model import Model
 from pftvp.dynamics.positivity import (
     ceilings,
-    changes_at_once,
     is_multiplicative,
     multiplicative_states,
     nonnegative_states,
 )
 from pftvp.problem import Problem
 from pftvp.problem.calculus import jacobian
-from pftvp.problem.graph import ZERO, evaluator, symbol, symbols_in
+from pftvp.problem.graph import ZERO, Node, evaluator, symbol, symbols_in
 
 # An expected count below this is as good as none.
 LEAST_COUNT = 1e-6
@@ -115,17 +114,24 @@ def _needing_logs(problem: Problem, positive: set[int]) -> set[int]:
     """Of the positive states, those that are better carried as logarithms.
 
     One that starts empty may be 0 at one sigma point and not at the next, as after a lag, and no
-    line fits the logarithms of those. So it keeps its natural scale, unless a logarithm reads it.
+    line fits the logarithms of those. So it keeps its natural scale, unless it feeds a reading that
+    must be positive, or grows together with a state that did not start empty.
     """
     states = problem.states
-    kept = {row for row in positive if states[row].prior.moments()[0] > 0}
-    nodes = [o.mean for o in problem.observations if o.law.is_count or o.law.on_log_scale]
-    while True:
-        read = symbols_in(*nodes, *(states[row].rate for row in kept))
-        read |= symbols_in(*(n for row in kept for n in changes_at_once(problem, states[row].name)))
-        if not (more := {row for row in positive - kept if states[row].name in read}):
-            return kept
-        kept |= more
+    sources = {state.name: _sources(problem, state.rate) for state in states}
+    means = [o.mean for o in problem.observations if o.law.is_count or o.law.on_log_scale]
+    needing = _sources(problem, *means)
+    for name in (states[row].name for row in positive if states[row].prior.moments()[0] > 0):
+        needing |= {name} | {s for s in sources if s in sources[name] and name in sources[s]}
+    return {row for row in positive if states[row].name in needing}
+
+
+def _sources(problem: Problem, *nodes: Node) -> set[str]:
+    """The symbols that these read, directly or through the rates of states."""
+    found = set(symbols_in(*nodes))
+    while more := symbols_in(*(s.rate for s in problem.states if s.name in found)) - found:
+        found |= more
+    return found
 
 
 def _unsure_decay(problem: Problem, start: float, interval: float) -> np.ndarray:
