@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pftvp.methods.adaptive.bank import Bank
+from pftvp.methods.adaptive.gaussian.arrays import LEAST_SHARE
 from pftvp.methods.adaptive.gaussian.hypotheses import collapse
 from pftvp.numerics.compiler.packs import by_member, to_packs, zeros
 
@@ -36,7 +37,7 @@ class Gaussians(NamedTuple):
     def of(cls, bank: Bank, rows: np.ndarray) -> "Gaussians":
         blocks, count = len(bank.mean), len(rows)
         mean, cov = zeros(blocks, count), zeros(blocks, count, count)
-        collapse(bank.mean, bank.cov, bank.share, rows, mean, cov)
+        collapse(bank.mixtures, rows, mean, cov)
         return cls(by_member(mean), by_member(cov))
 
     def pooled(self, weights: np.ndarray) -> np.ndarray:
@@ -50,7 +51,7 @@ class Gaussians(NamedTuple):
 
 
 def divergence(new: np.ndarray, old: np.ndarray) -> float:
-    """Kullback and Leibler's, in nats, between two results of `pooled`. Infinite if undefined."""
+    """(F21): Kullback and Leibler's, between two results of `pooled`. Infinite if undefined."""
     try:
         ratio = np.linalg.solve(old[1:], new[1:] + np.outer(new[0] - old[0], new[0] - old[0]))
     except np.linalg.LinAlgError:
@@ -88,14 +89,14 @@ class Anchors(NamedTuple):
         bank.restrain()
 
     def _read(self, bank: Bank, sign: float) -> None:
-        """A Kalman update by each reading. With errors of variance −1 it undoes that."""
+        """(F20): a Kalman update by each reading. With errors of variance −1 it undoes that."""
         rows, share = self.rows, bank.share
-        for weights in self.whitening.swapaxes(0, 1):
-            cross = np.einsum("bjl,bhjil->bhil", weights, bank.cov[:, :, rows])
+        for jacobian in self.whitening.swapaxes(0, 1):
+            cross = np.einsum("bjl,bhjil->bhil", jacobian, bank.cov[:, :, rows])
             error = np.einsum(
-                "bjl,bhjl->bhl", weights, self.centre[:, None] - bank.mean[:, :, rows]
+                "bjl,bhjl->bhl", jacobian, self.centre[:, None] - bank.mean[:, :, rows]
             )
-            variance = 1 + sign * np.einsum("bjl,bhjl->bhl", weights, cross[:, :, rows])
+            variance = 1 + sign * np.einsum("bjl,bhjl->bhl", jacobian, cross[:, :, rows])
             is_sound = variance > 1 / _MOST_WIDENING
             variance = np.where(is_sound, variance, 1.0)
             gain = (sign * is_sound / variance)[:, :, None] * cross
@@ -105,7 +106,7 @@ class Anchors(NamedTuple):
             square = error**2 / variance if sign > 0 else -np.minimum(error**2, _MOST_CREDIT)
             log_density = np.where(is_sound, -(np.log(variance) + square) / 2, -_FORFEIT)
             peak = log_density.max(axis=1, keepdims=True)
-            share[:] = share * np.exp(log_density - peak) + 1e-100
+            share[:] = share * np.exp(log_density - peak) + LEAST_SHARE
             total = share.sum(axis=1, keepdims=True)
             share /= total
             bank.log_weight += (peak + np.log(total)).reshape(-1)

@@ -14,21 +14,14 @@ from pftvp.methods.adaptive.gaussian import (
     motion,
     update,
 )
+from pftvp.methods.adaptive.gaussian.arrays import Line, Mixtures, Room
 from pftvp.methods.adaptive.gaussian.pooling import pool_forecasts
 from pftvp.methods.adaptive.jumps import chances
 from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
 from pftvp.numerics.compiler.packs import WIDTH, by_member, to_packs, zeros
 
-
-class Linearisation:
-    """A function of some rows of the state, statistically linearised for each member."""
-
-    def __init__(self, blocks: int, rows: np.ndarray, outputs: int, height: int) -> None:
-        self.rows, self.outputs = rows, outputs
-        count = len(rows)
-        self.centre, self.spread = zeros(blocks, count), zeros(blocks, count, count)
-        self.level, self.slope = zeros(blocks, height), zeros(blocks, height, count)
-        self.scatter = zeros(blocks, outputs, outputs)
+# Sigma points are at least so far apart: in general, and as a share of a free parameter's scale.
+_LEAST_WIDTH, _LEAST_FREE_WIDTH = 1e-100, 1e-6
 
 
 class Bank:
@@ -38,31 +31,27 @@ class Bank:
         self.members, self.model, self.arrays = members, members.model, dict(arrays)
         self.mean, self.cov, self.share = (arrays[name] for name in ("mean", "cov", "share"))
         self.log_weight, self.sd = arrays["log_weight"].reshape(-1), arrays["sd"]
+        self.mixtures = Mixtures(self.mean, self.cov, self.share, self.log_weight)
         model, problem = self.model, members.problem
         blocks, count, size, _ = self.mean.shape
         observed, sensors = model.equations.observed_rows, len(model.kinds)
-        self.motion = Linearisation(blocks, np.arange(size), model.size, size)
+        self.motion = Line.empty(blocks, np.arange(size), size, model.size)
         if count == 1:  # there is nothing to pool
-            self.motion.centre, self.motion.spread = self.mean[:, 0], self.cov[:, 0]
-        self.measurement = Linearisation(blocks, observed, sensors, sensors)
+            self.motion = self.motion._replace(centre=self.mean[:, 0], cov=self.cov[:, 0])
+        self.measurement = Line.empty(blocks, observed, sensors, sensors)
         self._inputs = np.arange(model.inputs)
         self._solved = _Points(model.rows, blocks, model.inputs)
         self._seen = _Points(model.inputs, blocks, len(observed))
         self._expected = zeros(sensors, blocks, 2 * len(observed) + 1)
         self._health = np.zeros(self._solved.flat.shape[1])
-        self._gain, self._outcome = zeros(blocks, count, size), zeros(blocks, 3, count)
-        self._turns, self._room, self._forecasts = (
-            zeros(2),
-            zeros(2 * size + 2, size),
-            zeros(formula.ROOM, count),
-        )
+        self._room = Room(zeros(count, size), zeros(3, count), zeros(formula.ROOM, count))
+        self._turns, self._products = zeros(2), zeros(2 * size + 1, size)
         self._pooled = zeros(3, blocks, count)
-        self._floors = np.full(size, 1e-100)
+        self._floors = np.full(size, _LEAST_WIDTH)
         free = members.free_rows
         slopes = np.arange(model.inputs - len(free), model.inputs)
-        self._floors[free] = 1e-6 * members.scales
+        self._floors[free] = _LEAST_FREE_WIDTH * members.scales
         self._floors[slopes] = self._floors[free] / model.schedule.interval
-        self._spans = _spans(size, model.size, free, slopes)
         coordinates = members.coordinates
         self._logs, self._limits = coordinates.logs, members.limits
         self.count_units = LEAST_COUNT * np.array(coordinates.log_links, float)
@@ -73,8 +62,10 @@ class Bank:
                 for o, unit in zip(problem.observations, self.count_units, strict=True)
             ]
         )
-        self._noise = zeros(*arrays["noise"].shape[:-1]) + arrays["noise"]
-        self._is_noise_carried = bool(self._noise[:, self._logs[:, 0].astype(int)].any())
+        noise = zeros(*arrays["noise"].shape[:-1]) + arrays["noise"]
+        spans = _spans(size, model.size, free, slopes)
+        self._dynamics = motion.Dynamics(free, spans, arrays["traits"], noise)
+        self._is_noise_carried = bool(noise[:, self._logs[:, 0].astype(int)].any())
         self._chances, self._chances_length = zeros(blocks, 2), -1.0
         self._before = np.empty_like(self.mean)
         self.readings, self._lengths = model.schedule.leg_places, model.schedule.lengths
@@ -93,7 +84,7 @@ class Bank:
             or set(direct) & set(self._logs[:, 0])
         ):
             return False
-        line.slope[:] = np.equal.outer(direct, line.rows)[..., None]
+        line.jacobian[:] = np.equal.outer(direct, line.rows)[..., None]
         return True
 
     @classmethod
@@ -135,18 +126,18 @@ class Bank:
         if readings := self.readings[leg]:
             self.linearise_measurement(leg)
             if weights is not None and out is not None:
-                line = self.measurement
-                pool_forecasts(
-                    self.mean, self.cov, self.share, self.sd, weights, line.rows, line.centre,
-                    line.level, line.slope, line.scatter, self._gain, self._forecasts, self._pooled,
-                    out,
-                )  # fmt: skip
-                for k, row in self._sd_rows.items():
-                    log_sds = np.nan_to_num(line.level[:, row].ravel(), posinf=0, neginf=0)
-                    out[k, 2] = np.exp(log_sds @ weights / weights.sum())
+                self.forecast(weights, out)
             for reading in readings:
                 self.assimilate(*reading)
         self.restrain()
+
+    def forecast(self, weights: np.ndarray, out: np.ndarray) -> None:
+        """out[observation]: the mean and variance of what it measures, and its sd."""
+        line = self.measurement
+        pool_forecasts(self.mixtures, line, self.sd, weights, self._room, self._pooled, out)
+        for k, row in self._sd_rows.items():
+            log_sds = np.nan_to_num(line.intercept[:, row].ravel(), posinf=0, neginf=0)
+            out[k, 2] = np.exp(log_sds @ weights / weights.sum())
 
     def chances_of_a_jump(self, leg: int) -> np.ndarray:
         """Shape (block, 2, WIDTH): after a leg without a jump, and after one with."""
@@ -157,14 +148,11 @@ class Bank:
         return self._chances
 
     def predict(self, leg: int) -> None:
-        model, line, arrays, length = self.model, self.motion, self.arrays, self._lengths[leg]
+        model, line, dynamics, length = self.model, self.motion, self._dynamics, self._lengths[leg]
         model.resets.apply_to_gaussians(leg, self.mean, self.cov)
         self.collapse(line)
         if self.share.shape[1] > 1:
-            hypotheses.branch(
-                self.mean, self.cov, self.share, line.centre, line.spread,
-                self.chances_of_a_jump(leg), leg, self._turns,
-            )  # fmt: skip
+            hypotheses.branch(self.mixtures, line, self.chances_of_a_jump(leg), leg, self._turns)
         if length or self._has_events:
             if model.size:
                 points = self._natural(self._solved.around(line, self._inputs, self._floors))
@@ -172,17 +160,12 @@ class Bank:
                 if len(self._logs):
                     log_scale.to_carried(points.values, self._logs)
                 points.fit(points.values, line)
-            free, traits, kick = self.members.free_rows, arrays["traits"], model.schedule.kick[leg]
+            kick, free_kick = model.schedule.kick[leg], self.members.spreads[leg]
             if self._is_noise_carried:
-                log_scale.carry_noise(arrays["noise"], line.level, self._logs, kick, self._noise)
-            motion.complete_line(
-                line.centre, model.size, free, traits, length, self._turns, line.level, line.slope
-            )
-            motion.predict(
-                self.mean, self.cov, line.centre, line.level, line.slope, line.scatter, self._spans,
-                model.size, free, traits, self._noise, length, kick, self.members.spreads[leg],
-                self._room,
-            )  # fmt: skip
+                noise = self.arrays["noise"]
+                log_scale.carry_noise(noise, line.intercept, self._logs, kick, dynamics.noise)
+            motion.complete_line(line, dynamics, length, self._turns)
+            motion.predict(self.mixtures, line, dynamics, length, kick, free_kick, self._products)
         self.remember_means()
 
     def remember_means(self) -> None:
@@ -198,7 +181,7 @@ class Bank:
         points = self._natural(
             self._seen.around(self.measurement, self.measurement.rows, self._floors)
         )
-        self.model.expect(points.flat, leg, self._expected.reshape(self.measurement.outputs, -1))
+        self.model.expect(points.flat, leg, self._expected.reshape(len(self._expected), -1))
         if len(self._links):
             log_scale.to_carried(self._expected, self._links)
         points.fit(self._expected, self.measurement)
@@ -209,12 +192,9 @@ class Bank:
         return points
 
     def assimilate(self, observation: int, place: int) -> None:
-        line = self.measurement
-        arguments = (
-            self.mean, self.cov, self.share, self.log_weight, self.sd, line.rows, line.centre,
-            line.level, line.slope, line.scatter, self._sensors, observation,
-            self.members.readings[place], self._gain, self._outcome, self._forecasts,
-        )  # fmt: skip
+        numbers, sensor = self.members.readings[place], self._sensors[observation]
+        reading = update.Reading(observation, numbers, sensor)
+        arguments = self.mixtures, self.measurement, self.sd, reading, self._room
         if row := self._sd_rows.get(observation):
             formula.assimilate(*arguments, row)
         else:
@@ -222,14 +202,12 @@ class Bank:
 
     def restrain(self) -> None:
         if len(self._limits):
-            update.restrain(self.mean, self.cov, self._before, self._limits)
+            update.restrain(self.mixtures, self._before, self._limits)
 
-    def collapse(self, line: Linearisation) -> None:
+    def collapse(self, line: Line) -> None:
         """Put each member's overall mean and covariance into the line."""
         if line is self.measurement or self.share.shape[1] > 1:
-            hypotheses.collapse(
-                self.mean, self.cov, self.share, line.rows, line.centre, line.spread
-            )
+            hypotheses.collapse(self.mixtures, line.rows, line.centre, line.cov)
 
 
 class _Points:
@@ -240,12 +218,12 @@ class _Points:
         self.flat = self.values.reshape(rows, blocks * (2 * dimensions + 1) * WIDTH)
         self._factor = zeros(blocks, dimensions, dimensions)
 
-    def around(self, line: Linearisation, rows: np.ndarray, floors: np.ndarray) -> "_Points":
-        linearise.place_points(line.centre, line.spread, rows, floors, self._factor, self.values)
+    def around(self, line: Line, rows: np.ndarray, floors: np.ndarray) -> "_Points":
+        linearise.place_points(line.centre, line.cov, rows, floors, self._factor, self.values)
         return self
 
-    def fit(self, images: np.ndarray, line: Linearisation) -> None:
-        linearise.fit_line(images, line.outputs, self._factor, line.level, line.slope, line.scatter)
+    def fit(self, images: np.ndarray, line: Line) -> None:
+        linearise.fit_line(images, self._factor, line)
 
 
 def _spans(size: int, equations: int, free: np.ndarray, slopes: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from pftvp.dynamics.positivity import (
     multiplicative_states,
     nonnegative_states,
 )
+from pftvp.methods.adaptive.gaussian.bands import MOST_LOGARITHM
 from pftvp.problem import Problem
 from pftvp.problem.calculus import jacobian
 from pftvp.problem.graph import ZERO, Node, evaluator, symbol, symbols_in
@@ -20,14 +21,21 @@ LEAST_COUNT = 1e-6
 # One Gaussian follows the model while a rate of decay is unsure by less than this in an interval,
 # and a logarithm by less than that.
 _WIDEST_DECAY, _WIDEST_LOGARITHM = 0.5, 1.0
-_LEVELS = (np.arange(2001) + 0.5) / 2001
+# A prior is split if it is so many times wider than that, into parts of at least this share.
+_WORTH_SPLITTING, _NARROWEST = 1.4, 0.05
+# A state's unit, as a share of its start: far below any value that matters.
+_UNIT = 1e-9
+# A log walk without a lower bound has one below this.
+_NO_BOUND = 1e-299
+_PROBABILITIES = (np.arange(2001) + 0.5) / 2001
 
 
 class Coordinates:
-    """A state x that stays positive is carried as z = log(1 + x/unit), which maps 0 to 0.
+    """A state x that stays positive is carried as z = log(1 + x/unit), which maps 0 to 0: (F1).
 
     So is a running total that is read as a count or on the log scale. `logs` has a line for each
     such row: the row, and its unit. `forms` has one for each variable, as `describe_bank` takes it.
+    `positive` lists those rows, and the positive states that keep their natural scale.
     """
 
     def __init__(self, model: Model) -> None:
@@ -36,7 +44,7 @@ class Coordinates:
         starts = [state.prior.moments()[0] for state in states]
         least = min((start for start in starts if start > 0), default=1.0)
         units = {
-            row: 1e-9 * (start if start > 0 else least)
+            row: _UNIT * (start if start > 0 else least)
             for row, (state, start) in enumerate(zip(states, starts, strict=True))
             if state.name in names
         }
@@ -49,7 +57,7 @@ class Coordinates:
             suits = bool(names & symbols_in(o.mean)) and is_multiplicative(o.mean, problem)
             self.log_links.append(suits and o.law.is_count)
             if suits and (o.law.is_count or o.law.on_log_scale):
-                unit = LEAST_COUNT if o.law.is_count else 1e-9 * least
+                unit = LEAST_COUNT if o.law.is_count else _UNIT * least
                 units |= dict.fromkeys(range(row, row + slots), unit)
                 self.positive += range(row, row + slots)
             row += slots
@@ -72,7 +80,7 @@ class Coordinates:
     def natural(self, column: int, carried: np.ndarray) -> np.ndarray:
         """The way back, within the variable's bounds."""
         is_log, low, high, unit = self.forms[column]
-        values = np.exp(np.minimum(carried, 300)) if is_log else carried
+        values = np.exp(np.minimum(carried, MOST_LOGARITHM)) if is_log else carried
         return np.clip(unit * (values - 1) if unit else values, low, high)
 
     def moments(self, column: int) -> tuple[float, float]:
@@ -80,7 +88,7 @@ class Coordinates:
         variable = self._problem.variables[column]
         if not self._units[column]:
             return variable.prior.moments(variable.log)
-        values = self.carried(column, variable.prior.quantiles(_LEVELS))
+        values = self.carried(column, variable.prior.quantiles(_PROBABILITIES))
         return float(values.mean()), 0.0 if variable.prior.is_known else float(values.std())
 
     def limits(self, model: Model) -> np.ndarray:
@@ -96,7 +104,7 @@ class Coordinates:
                 low = max(low, 0.0)
             soft = low != variable.bounds.low and not is_log
             ends = self.carried(column, np.array([low, high]))
-            low, high = -math.inf if is_log and low <= 1e-299 else ends[0], ends[1]
+            low, high = -math.inf if is_log and low <= _NO_BOUND else ends[0], ends[1]
             if (low, high) != (-math.inf, math.inf):
                 limits.append((row, low, high, soft))
         return np.array(limits, dtype=float).reshape(-1, 4)
@@ -107,7 +115,9 @@ class Coordinates:
         sds = np.array([self.moments(column)[1] for column in range(len(problem.variables))])
         widths = np.where(self.forms[:, 0], sds / _WIDEST_LOGARITHM, 0.0)
         widths = np.maximum(widths, _unsure_decay(problem, start, interval) / _WIDEST_DECAY)
-        return np.where(widths > 1.4, np.maximum(1 / np.maximum(widths, 1), 0.05), 1.0)
+        return np.where(
+            widths > _WORTH_SPLITTING, np.maximum(1 / np.maximum(widths, 1), _NARROWEST), 1.0
+        )
 
 
 def _needing_logs(problem: Problem, positive: set[int]) -> set[int]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pftvp.dynamics.outputs import Outputs
 from pftvp.methods.adaptive.coordinates import LEAST_COUNT
+from pftvp.methods.adaptive.gaussian.bands import MOST_LOGARITHM
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.population import Population
@@ -13,6 +14,9 @@ from pftvp.methods.adaptive.reporting import BankOutputs, Describer, LearnedLeve
 from pftvp.methods.base import Check, Summary, Task, Track
 from pftvp.methods.base.sequential import Filter
 from pftvp.numerics.compiler.packs import by_member
+
+# The moments of a wider lognormal come from its far tail alone.
+_MOST_LOG_VARIANCE = 4.0
 
 
 class BankFilter(Filter):
@@ -59,7 +63,7 @@ class BankFilter(Filter):
     def report(self, row: int) -> None:
         bank, weights = self.population.bank, self.population.weights.linear
         out = self.summaries[row]
-        self._describe(bank.mean, bank.cov, bank.share, weights, out)
+        self._describe(bank.mixtures, weights, out)
         if self._levels.names:
             self._levels.write(bank, weights, out[self._level_columns])
         if self._bank_outputs:
@@ -100,6 +104,6 @@ class BankFilter(Filter):
 
 def _of_lognormal(mean: float, variance: float) -> tuple[float, float]:
     """The moments of an expected count, from those on its log scale."""
-    variance = min(variance, 4.0)
-    level = LEAST_COUNT * math.exp(min(mean + variance / 2, 300.0))
-    return level, level**2 * math.expm1(variance)
+    variance = min(variance, _MOST_LOG_VARIANCE)
+    expected = LEAST_COUNT * math.exp(min(mean + variance / 2, MOST_LOGARITHM))
+    return expected, expected**2 * math.expm1(variance)

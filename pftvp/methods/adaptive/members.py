@@ -19,6 +19,14 @@ from pftvp.problem.indexing import family_of
 from pftvp.problem.schema import Level, Range
 
 HYPOTHESES = 5
+# No part of a split prior is centred further out in a tail than this share of it.
+_TAIL = 1e-4
+# A corrected point keeps this far from the cube's faces, and from where a period is absent.
+_MARGIN = 1e-3
+# A member's frequency is taken to be at least this share of the one that it began with.
+_LEAST_FREQUENCY = 0.1
+# A range that begins at 0 begins at this share of its top, so that it has a logarithm.
+_FOOT = 1e-5
 
 # The members' coordinates along the axis of a given name.
 Axis = Callable[[str], np.ndarray]
@@ -87,11 +95,13 @@ class Members:
         self.parts = float(np.prod(1 / self._narrowings[constants]))
 
     def beliefs(self, points: np.ndarray) -> Beliefs:
-        """`points` has the shape (member, axis). With the level axes alone, no prior is split."""
+        """(F2). `points` is (member, axis). With the level axes alone, no prior is split."""
         beliefs = self._beliefs(lambda name: points[:, self.axes[name]], len(points))
-        for column, levels in zip(self._split, points[:, self.level_axes :].T, strict=False):
+        for column, places in zip(self._split, points[:, self.level_axes :].T, strict=False):
             row, share = self.model.variable_rows[column], self._narrowings[column]
-            values = self.problem.variables[column].prior.quantiles(np.clip(levels, 1e-4, 1 - 1e-4))
+            values = self.problem.variables[column].prior.quantiles(
+                np.clip(places, _TAIL, 1 - _TAIL)
+            )
             offsets = self.coordinates.carried(column, values) - beliefs.mean[:, row]
             beliefs.mean[:, row] += math.sqrt(1 - share**2) * offsets
             beliefs.variance[:, row] *= share**2
@@ -103,15 +113,17 @@ class Members:
         for k, parameter in enumerate(self.free):
             if (name := f"period {parameter.name}") in self.axes:
                 own, error = points[:, self.axes[name]], mean[:, self.size - len(self.free) + k]
-                shift = np.log(np.maximum(1 + error, 0.1)) / math.log(period.high / period.low)
-                moved = np.maximum(own - shift * (1 - period.absent), period.absent + 1e-3)
+                shift = np.log(np.maximum(1 + error, _LEAST_FREQUENCY)) / math.log(
+                    period.high / period.low
+                )
+                moved = np.maximum(own - shift * (1 - period.absent), period.absent + _MARGIN)
                 points[:, self.axes[name]] = np.where(own >= period.absent, moved, own)
         for k, observation in enumerate(self.problem.observations):
             if f"sd {k}" in self.axes:
                 low, high = limits_of(observation.sd)
                 offset = 2 * np.log(sd[:, k, update.VALUE] / low) / math.log(high / low) - 1
                 points[:, self.axes[f"sd {k}"]] = (1 + np.sign(offset) * np.abs(offset) ** 0.5) / 2
-        return np.clip(points, 1e-3, 1 - 1e-3)
+        return np.clip(points, _MARGIN, 1 - _MARGIN)
 
     def _beliefs(self, axis: Axis, count: int) -> Beliefs:
         model, free = self.model, len(self.free)
@@ -197,7 +209,7 @@ class Members:
 def limits_of(level: Level) -> Range:
     assert level is not None
     if isinstance(level, Range):
-        return Range(level.low or 1e-5 * level.high, level.high)
+        return Range(level.low or _FOOT * level.high, level.high)
     return Range(level, level)
 
 

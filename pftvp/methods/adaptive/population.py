@@ -8,7 +8,8 @@ import numpy as np
 
 from pftvp.methods.adaptive.anchors import Anchors, Gaussians, divergence
 from pftvp.methods.adaptive.bank import Bank
-from pftvp.methods.adaptive.gaussian.update import review
+from pftvp.methods.adaptive.gaussian.arrays import TINY
+from pftvp.methods.adaptive.gaussian.update import NEGLIGIBLE, review
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.refinement import children, log_crowding, survivors
 from pftvp.numerics.compiler.packs import WIDTH
@@ -32,11 +33,16 @@ _BUDGET, _BUDGET_PER_LEG = 256, 2
 # The share of the members, the worst, that try an anchor anywhere in their prior, and its variance
 # as a share of the prior's.
 _SCOUTS, _SCOUTS_VARIANCE = 0.25, 0.05
-# In nats below the best member. The loss of one further down is not worth telling.
-_NEGLIGIBLE = 20.0
+# Among the first _LOOKS times with readings, one so many sds from its forecast may come from
+# constants that no sigma point reached. More members then scout.
+_SURPRISE, _SCOUTS_IF_SURPRISED = 4.0, 0.75
+# In nats. If anchoring makes a leg's readings so much likelier, it was their forecast that erred.
+_REFUTED = 8.0
 # The constants are in doubt with fewer effective members, or after a last pass that moved them by
 # more nats, which is a shift of 2 sd.
 _FEWEST_MEMBERS, _UNSETTLED = 2.0, 2.0
+# In place of infinity.
+_MOST_DOUBT = 1e6
 
 
 class Outcome(NamedTuple):
@@ -71,11 +77,14 @@ class Population:
         self._crowding = np.zeros(self.size)
         self._adopt(self._fresh(self.points))
         observed = np.flatnonzero(members.model.schedule.observed)
-        counts = _FIRST_REFINEMENT * 2 ** np.arange(30 if members.dimensions else 0)
+        counts = _FIRST_REFINEMENT * 2 ** np.arange(
+            len(observed).bit_length() if members.dimensions else 0
+        )
         self._refinements = set((observed[counts[counts <= len(observed)] - 1] + 1).tolist())
         counts = np.arange(1, len(observed) + 1)
         strides = np.maximum(2 ** np.log2(counts).astype(int) // _LOOKS, 1)
         self._looks = set(observed[counts % strides == 0].tolist() if len(self._rows) else ())
+        self._early = set(sorted(self._looks)[:_LOOKS])
         self._anchored = self._pooled() if len(self._rows) else np.zeros(0)
         self._allowance, self._unsettled, self._legs_rerun = _LEAST_ALLOWANCE, 0.0, 0.0
 
@@ -98,25 +107,31 @@ class Population:
         if leg in self._refinements:
             self._refine(leg)
         bank, weights, alive, before = self.bank, self.weights, self.alive, self.weights.log_mean
+        if forecasts is None and leg in self._early:
+            forecasts = np.empty((len(self.members.model.laws), 3))
         bank.step(leg, weights.linear, forecasts)
-        self.alive, recent_jump = review(bank.mean, bank.cov, bank.share, bank.log_weight)
+        self.alive, recent_jump = review(bank.mixtures)
         failed = alive - self.alive
         if failed and len(self._rows):
             lost = weights.linear[bank.log_weight == -np.inf]
-            failed = int(np.count_nonzero(lost > math.exp(-_NEGLIGIBLE)))
+            failed = int(np.count_nonzero(lost > math.exp(-NEGLIGIBLE)))
         weights.update()
-        if self._can_anchor(leg + 1) and (not self.alive or self._has_learned_much(leg)):
-            failed, recent_jump = failed if self.alive else 0, self._anchor(leg + 1)
+        is_lost = not self.alive or self._is_surprised(leg, forecasts)
+        if self._can_anchor(leg + 1) and (is_lost or self._has_learned_much(leg)):
+            failed, unanchored = failed if self.alive else 0, weights.log_mean
+            recent_jump = self._anchor(leg + 1, _SCOUTS_IF_SURPRISED if is_lost else _SCOUTS)
+            if forecasts is not None and weights.log_mean - unanchored > _REFUTED:
+                self._widen(leg, forecasts)
         return Outcome(weights.log_mean - before, failed, recent_jump)
 
     def doubt_of_constants(self) -> float:
-        """Below 1 if the bank covers their priors, rests on several members, and has settled."""
+        """(F22). Below 1 if the bank covers their priors, has several members, and has settled."""
         # A member that holds the constants' whole prior needs no company.
         fewest = _FEWEST_MEMBERS if self.members.splits_constants else 0.0
         return max(
             self.members.parts / self.size,
             fewest / self.weights.ess,
-            min(self._unsettled / _UNSETTLED, 1e6),
+            min(self._unsettled / _UNSETTLED, _MOST_DOUBT),
         )
 
     def _fresh(self, points: np.ndarray) -> Bank:
@@ -124,7 +139,7 @@ class Population:
 
     def _adopt(self, bank: Bank) -> float:
         """Returns the chance of a recent jump."""
-        self.alive, recent_jump = review(bank.mean, bank.cov, bank.share, bank.log_weight)
+        self.alive, recent_jump = review(bank.mixtures)
         self.bank, self.weights.log = bank, bank.log_weight
         self.weights.update()
         return recent_jump
@@ -142,7 +157,7 @@ class Population:
             self._tell()
         if anchors:
             anchors.give_back(bank)
-        review(bank.mean, bank.cov, bank.share, bank.log_weight)
+        review(bank.mixtures)
         return bank
 
     def _refine(self, legs: int) -> None:
@@ -163,22 +178,44 @@ class Population:
             joined["log_weight"] -= self._crowding
         self._adopt(Bank.of(self.members, joined))
         if not inherits and self._can_anchor(legs):
-            self._anchor(legs)
+            self._anchor(legs, _SCOUTS)
+
+    def _widen(self, leg: int, forecasts: np.ndarray) -> None:
+        """Let the forecasts reach what the bank now expects, so that no good reading is blamed."""
+        now = np.empty_like(forecasts)
+        self.bank.linearise_measurement(leg)
+        self.bank.forecast(self.weights.linear, now)
+        forecasts[:, 1] += (now[:, 0] - forecasts[:, 0]) ** 2
 
     def _can_anchor(self, legs: int) -> bool:
         return len(self._rows) > 0 and self._legs_rerun + legs <= _BUDGET + _BUDGET_PER_LEG * legs
 
+    def _is_surprised(self, leg: int, forecasts: np.ndarray | None) -> bool:
+        if forecasts is None or leg not in self._early:
+            return False
+        schedule, laws = self.members.model.schedule, self.members.model.laws
+        for k, place in schedule.leg_places[leg]:
+            mean, variance, sd = forecasts[k].tolist()
+            reach = _SURPRISE * math.hypot(math.sqrt(variance), sd * schedule.scales[place])
+            if (
+                laws[k].is_continuous
+                and not schedule.sides[place]
+                and abs(schedule.scaled[place] - mean) > reach
+            ):
+                return True
+        return False
+
     def _has_learned_much(self, leg: int) -> bool:
         return leg in self._looks and divergence(self._pooled(), self._anchored) > self._allowance
 
-    def _anchor(self, legs: int) -> float:
+    def _anchor(self, legs: int, scouts: float) -> float:
         """Run every member again until the constants settle. Returns the chance of a jump."""
         rng = np.random.default_rng([*self._seed_key, 4, legs])
         pooled = self._pooled()
         learned, changes = divergence(pooled, self._anchored), []
         for turn in range(_MOST_PASSES):
             bank = self._fresh(self.points)
-            self._run(bank, legs, self._where_to_anchor(bank, _SCOUTS * (turn == 0), rng))
+            self._run(bank, legs, self._where_to_anchor(bank, scouts * (turn == 0), rng))
             self._legs_rerun += legs
             bank.log_weight -= self._crowding
             bank.take(self.bank, bank.log_weight == -np.inf)
@@ -187,7 +224,7 @@ class Population:
             changes.append(divergence(pooled, last))
             if changes[-1] < _SETTLED or not self._can_anchor(legs):
                 break
-        growth = min(_SETTLED / max(changes[0], 1e-300), _MOST_GROWTH)
+        growth = min(_SETTLED / max(changes[0], TINY), _MOST_GROWTH)
         self._allowance = max(_LEAST_ALLOWANCE, min(learned, self._allowance) * growth)
         self._anchored, self._unsettled = pooled, changes[-1]
         return recent_jump

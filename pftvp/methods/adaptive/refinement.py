@@ -47,7 +47,7 @@ def children(
 
 
 def log_crowding(points: np.ndarray, widths: np.ndarray) -> np.ndarray:
-    """The log density of the points (member, axis) at each of them, up to a constant.
+    """(F19): the log density of the points (member, axis) at each of them, up to a constant.
 
     Its kernel is Gaussian, cut off at the cube's faces, with `widths` (axis,) of an axis's sd.
     """

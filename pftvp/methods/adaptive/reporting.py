@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from pftvp.dynamics.outputs import Outputs
 from pftvp.dynamics.scales import learned_drifts
 from pftvp.methods.adaptive.bank import Bank
-from pftvp.methods.adaptive.gaussian.bands import describe_bank
+from pftvp.methods.adaptive.gaussian.arrays import Mixtures
+from pftvp.methods.adaptive.gaussian.bands import Request, describe_bank
 from pftvp.methods.adaptive.gaussian.linearise import place_points
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
 from pftvp.methods.adaptive.gaussian.update import PRECISION, VALUE
@@ -21,27 +22,30 @@ from pftvp.problem.schema import Range
 # A member stands for levels about this near its own, on the log scale.
 _NEIGHBOURHOOD = 0.1
 _DRAWS = 2048
+# An sd that is as good as none, and whose square is not 0.
+_LEAST_SD = 1e-150
 
 
 class Describer:
     """Writes the statistics of some rows, each with a form: (is a logarithm, low, high, unit)."""
 
     def __init__(
-        self, rows: Sequence[int], forms: ArrayLike, components: int,
-        quantiles: bool,
-    ) -> None:  # fmt: skip
-        self._settings = np.array(rows, np.int64), np.array(forms, float).reshape(-1, 4), quantiles
-        self._room = np.empty((components, 3), np.int64), np.empty(components)
+        self, rows: Sequence[int], forms: ArrayLike, components: int, quantiles: bool
+    ) -> None:
+        self._request = Request(
+            rows=np.array(rows, np.int64),
+            forms=np.array(forms, float).reshape(-1, 4),
+            quantiles=quantiles,
+            places=np.empty((components, 3), np.int64),
+            masses=np.empty(components),
+        )
 
     @classmethod
     def of_variables(cls, members: Members, components: int, quantiles: bool) -> "Describer":
         return cls(members.model.variable_rows, members.coordinates.forms, components, quantiles)
 
-    def __call__(
-        self, mean: np.ndarray, cov: np.ndarray, share: np.ndarray, weights: np.ndarray,
-        out: np.ndarray,
-    ) -> None:  # fmt: skip
-        describe_bank(mean, cov, share, weights, *self._settings, *self._room, out)
+    def __call__(self, mixtures: Mixtures, weights: np.ndarray, out: np.ndarray) -> None:
+        describe_bank(mixtures, weights, self._request, out)
 
 
 class LearnedLevels:
@@ -65,7 +69,7 @@ class LearnedLevels:
         forms = [(True, *limits_of(limits), 0) for limits in ranges.values()]
         self._describe = Describer(range(count), forms, size, quantiles)
         self._mean, self._cov = zeros(blocks, 1, count), zeros(blocks, 1, count, count)
-        self._share = zeros(blocks, 1) + 1.0
+        self._mixtures = Mixtures(self._mean, self._cov, zeros(blocks, 1) + 1.0, np.zeros(size))
         self._first_sd = count - len(self._observations)
         self._learns_alone = [law.is_gaussian for law in members.model.laws]
 
@@ -92,7 +96,7 @@ class LearnedLevels:
             np.log(bank.sd[:, k, VALUE], out=self._mean[:, 0, row])
             if self._learns_alone[k]:
                 np.reciprocal(bank.sd[:, k, PRECISION], out=self._cov[:, 0, row, row])
-        self._describe(self._mean, self._cov, self._share, weights, out)
+        self._describe(self._mixtures, weights, out)
 
 
 class BankOutputs:
@@ -113,7 +117,7 @@ class BankOutputs:
         mean = bank.mean.take(rows, axis=2).reshape(blocks, count, WIDTH)
         cov = bank.cov.take(rows, axis=2).take(rows, axis=3).reshape(self._factor.shape)
         place_points(
-            mean, cov, np.arange(count), np.full(count, 1e-150), self._factor, self._points
+            mean, cov, np.arange(count), np.full(count, _LEAST_SD), self._factor, self._points
         )
         # Hypothesis by hypothesis, so that a rare jump gets its due share of the draws.
         masses = np.nan_to_num(bank.share * weights.reshape(-1, 1, WIDTH)).swapaxes(0, 1)

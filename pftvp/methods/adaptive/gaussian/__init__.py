@@ -1,6 +1,4 @@
-"""Kernels for banks of Gaussian filters.
+"""Kernels for banks of Gaussian filters. Equations are numbered as in docs/adaptive-filter.md.
 
-Arrays have the shape (blocks, …, WIDTH): see `packs`. A member of a bank is a mixture of
-hypotheses about its last jump, with `mean`, `cov` and `share`. The first hypothesis is that of no
-recent jump, and the last that of a jump in the latest leg.
+Members go in blocks of WIDTH, which is every array's last axis: see `packs`.
 """

@@ -2,19 +2,17 @@
 
 import numpy as np
 
+from pftvp.methods.adaptive.gaussian.arrays import TINY, Line, Mixtures
 from pftvp.numerics.compiler.jit import inline, kernel, loop
-from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4, Floats5, Ints1
+from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4, Ints1
 from pftvp.numerics.compiler.packs import fill, packed
 
 
 @kernel
-def collapse(
-    means: Floats4, covs: Floats5, shares: Floats3, rows: Ints1,
-    centres: Floats3, spreads: Floats4,
-) -> None:  # fmt: skip
-    """Each member's overall mean and covariance of `rows`."""
-    mean, cov, share = packed(means), packed(covs), packed(shares)
-    centre, spread = packed(centres), packed(spreads)
+def collapse(mixtures: Mixtures, rows: Ints1, centres: Floats3, covs: Floats4) -> None:
+    """(F3): each member's overall mean and covariance of `rows`."""
+    mean, cov, share = packed(mixtures.mean), packed(mixtures.cov), packed(mixtures.share)
+    centre, overall = packed(centres), packed(covs)
     for b in range(len(mean)):
         for i in range(len(rows)):
             total = fill(0.0)
@@ -28,7 +26,7 @@ def collapse(
                         mean[b, h, rows[j]] - centre[b, j]
                     )
                     total += share[b, h] * (cov[b, h, rows[i], rows[j]] + apart)
-                spread[b, i, j] = spread[b, j, i] = total
+                overall[b, i, j] = overall[b, j, i] = total
 
 
 @inline
@@ -42,7 +40,7 @@ def merging(leg: int, count: int) -> int:
 
 @loop
 def _blend(mean: np.ndarray, cov: np.ndarray, into: int, other: int, parts: np.ndarray) -> None:
-    """Match the moments of a mixture in which `other` has the share parts[0]."""
+    """(F3) for a mixture of two, in which `other` has the share parts[0]."""
     part = parts[0]
     for i in range(mean.shape[1]):
         for j in range(i + 1):
@@ -62,28 +60,26 @@ def _copy(mean: np.ndarray, cov: np.ndarray, new_mean: np.ndarray, new_cov: np.n
 
 
 @kernel
-def branch(
-    means: Floats4, covs: Floats5, shares: Floats3, centres: Floats3,
-    spreads: Floats4, chances: Floats3, leg: int, space: Floats2,
-) -> None:  # fmt: skip
-    """Age the hypotheses, and start that of a jump in this leg.
+def branch(mixtures: Mixtures, line: Line, chances: Floats3, leg: int, room: Floats2) -> None:
+    """(F4): age the hypotheses, and start that of a jump in this leg from the line's Gaussian.
 
     chances[block] holds the chance of a jump after a leg without one, and after a leg with one.
     """
-    mean, cov, share, part = packed(means), packed(covs), packed(shares), packed(space)
+    mean, cov, share = packed(mixtures.mean), packed(mixtures.cov), packed(mixtures.share)
+    part = packed(room)
     newest = share.shape[1] - 1
     merged = merging(leg, newest + 1)
     for b in range(len(mean)):
-        part[0] = share[b, merged] / (share[b, merged - 1] + share[b, merged] + 1e-300)
+        part[0] = share[b, merged] / (share[b, merged - 1] + share[b, merged] + TINY)
         _blend(mean[b], cov[b], merged - 1, merged, part)
         share[b, merged - 1] += share[b, merged]
         for h in range(merged, newest):
             _copy(mean[b, h + 1], cov[b, h + 1], mean[b, h], cov[b, h])
             share[b, h] = share[b, h + 1]
-        _copy(packed(centres)[b], packed(spreads)[b], mean[b, newest], cov[b, newest])
+        _copy(packed(line.centre)[b], packed(line.cov)[b], mean[b, newest], cov[b, newest])
         first, again = packed(chances)[b, 0], packed(chances)[b, 1]
         further = share[b, newest - 1] * (again - first)
-        part[0] = further / (first + further + 1e-300)
+        part[0] = further / (first + further + TINY)
         _blend(mean[b], cov[b], newest, newest - 1, part)
         for h in range(newest):
             share[b, h] = share[b, h] * (1.0 - (again if h == newest - 1 else first))

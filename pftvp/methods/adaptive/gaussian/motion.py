@@ -6,19 +6,31 @@ and fade at the damping, so the parameter can trend, level off or oscillate.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba import uint64
 
+from pftvp.methods.adaptive.gaussian.arrays import Line, Mixtures
 from pftvp.numerics.compiler.jit import inline, kernel, loop
-from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4, Floats5, Ints1, Ints2
+from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4, Ints1, Ints2
 from pftvp.numerics.compiler.packs import WIDTH, fill, packed
 from pftvp.numerics.elementary import exp
 
 # What a member believes of each free parameter.
 DRIFT, SLOPE, BEND, DAMPING, FREQUENCY, FREQUENCY_DRIFT, JUMP, KINK = range(8)
 TRAITS = 8
+# Adding this and taking it away stops a fading number short of the subnormal range, which is slow.
+_FLUSH = 1e-200
+
+
+class Dynamics(NamedTuple):
+    """What moves the state besides the ODE, whose rows come first."""
+
+    free: Ints1  # (free parameter,): its row
+    spans: Ints2  # (row, 2): the columns of the Jacobian that it reads, from and up to
+    traits: Floats4  # (block, free parameter, TRAITS, WIDTH)
+    noise: Floats3  # (block, row of a variable or a total, WIDTH), on the carried scale
 
 
 @loop
@@ -33,28 +45,25 @@ def _turn(traits: np.ndarray, error: np.ndarray, length: float, out: np.ndarray)
 
 
 @kernel
-def complete_line(
-    centres: Floats3, equations: int, free: Ints1, all_traits: Floats4, length: float,
-    turns: Floats2, levels: Floats3, slopes: Floats4,
-) -> None:  # fmt: skip
-    """Add the rows below the ODE's to the line. `free` holds the free parameters' rows."""
-    centre, level, slope = packed(centres), packed(levels), packed(slopes)
-    traits, turn = packed(all_traits), packed(turns)
+def complete_line(line: Line, dynamics: Dynamics, length: float, room: Floats2) -> None:
+    """(F7): add the rows below the ODE's to the line."""
+    centre, intercept, jacobian = packed(line.centre), packed(line.intercept), packed(line.jacobian)
+    free, traits, turn = dynamics.free, packed(dynamics.traits), packed(room)
     size, count = centre.shape[1], len(free)
     for b in range(len(centre)):
-        for i in range(equations, size):
-            level[b, i], slope[b, i, i] = centre[b, i], fill(1.0)
+        for i in range(line.scatter.shape[1], size):
+            intercept[b, i], jacobian[b, i, i] = centre[b, i], fill(1.0)
         for k in range(count):
             s, c, w = size - 3 * count + k, size - 2 * count + k, size - count + k
-            level[b, free[k]] += length * centre[b, s]
-            slope[b, free[k], s] = fill(length)
-            _turn(all_traits[b, k], centres[b, w], length, turns)
-            level[b, s] = turn[0] * centre[b, s] + turn[1] * centre[b, c]
-            level[b, c] = turn[0] * centre[b, c] - turn[1] * centre[b, s]
-            slope[b, s, s], slope[b, s, c] = turn[0], turn[1]
-            slope[b, c, s], slope[b, c, c] = 0.0 - turn[1], turn[0]
-            slope[b, s, w] = traits[b, k, FREQUENCY] * length * level[b, c]
-            slope[b, c, w] = traits[b, k, FREQUENCY] * -length * level[b, s]
+            intercept[b, free[k]] += length * centre[b, s]
+            jacobian[b, free[k], s] = fill(length)
+            _turn(dynamics.traits[b, k], line.centre[b, w], length, room)
+            intercept[b, s] = turn[0] * centre[b, s] + turn[1] * centre[b, c]
+            intercept[b, c] = turn[0] * centre[b, c] - turn[1] * centre[b, s]
+            jacobian[b, s, s], jacobian[b, s, c] = turn[0], turn[1]
+            jacobian[b, c, s], jacobian[b, c, c] = 0.0 - turn[1], turn[0]
+            jacobian[b, s, w] = traits[b, k, FREQUENCY] * length * intercept[b, c]
+            jacobian[b, c, w] = traits[b, k, FREQUENCY] * -length * intercept[b, s]
 
 
 @inline
@@ -77,85 +86,85 @@ def _four_products(rows: np.ndarray, other: np.ndarray, span: np.ndarray) -> tup
 
 @loop
 def _transform(
-    mean: np.ndarray, cov: np.ndarray, centre: np.ndarray, level: np.ndarray, slope: np.ndarray,
-    scatter: np.ndarray, spans: np.ndarray, equations: int, work: np.ndarray,
-) -> None:  # fmt: skip
-    """The ODE's rows share a span, so they go four at a time."""
-    size, in_fours = len(mean), equations // 4 * 4
+    mean: np.ndarray, cov: np.ndarray, line: Line, b: int, spans: np.ndarray, work: np.ndarray
+) -> None:
+    """(F9) for a hypothesis of block b. `work` ends with the covariance that is added.
+
+    The ODE's rows share a span, so they go four at a time.
+    """
+    centre, intercept = packed(line.centre)[b], packed(line.intercept)[b]
+    size, in_fours = len(mean), line.scatter.shape[1] // 4 * 4
+    jacobian, added = packed(line.jacobian)[b], work[-size:]
     for i in range(size):
-        total = level[i]
+        total = intercept[i]
         for k in range(spans[i, 0], spans[i, 1]):
-            total += slope[i, k] * (mean[k] - centre[k])
+            total += jacobian[i, k] * (mean[k] - centre[k])
         work[size, i] = total
     for i in range(0, in_fours, 4):
         for j in range(size):
-            four = _four_products(slope[i:], cov[j], spans[i])
+            four = _four_products(jacobian[i:], cov[j], spans[i])
             work[i, j], work[i + 1, j], work[i + 2, j], work[i + 3, j] = four
     for i in range(in_fours, size):
         # The rows from i on read no column before that of row i.
         for j in range(spans[i, 0], size):
-            work[i, j] = _product(slope[i], cov[j], spans[i])
+            work[i, j] = _product(jacobian[i], cov[j], spans[i])
     for j in range(0, in_fours, 4):
         for i in range(j + 4):
-            four = _four_products(slope[j:], work[i], spans[j])
+            four = _four_products(jacobian[j:], work[i], spans[j])
             cov[i, j], cov[i, j + 1], cov[i, j + 2], cov[i, j + 3] = four
     for i in range(size):
-        # Adding and taking away 1e-200 stops a fading number short of the slow subnormal range.
-        mean[i] = work[size, i] + 1e-200 - 1e-200
+        mean[i] = work[size, i] + _FLUSH - _FLUSH
         for j in range(i, size):
-            total = cov[i, j] if j < in_fours else _product(slope[j], work[i], spans[j])
-            cov[i, j] = cov[j, i] = total + scatter[i, j] + 1e-200 - 1e-200
+            total = cov[i, j] if j < in_fours else _product(jacobian[j], work[i], spans[j])
+            cov[i, j] = cov[j, i] = total + added[i, j] + _FLUSH - _FLUSH
 
 
 @loop
 def _add_change(
-    cov: np.ndarray, slope: np.ndarray, equations: int, row: int, s: int, length: float,
-    variance: np.ndarray, work: np.ndarray,
-) -> None:  # fmt: skip
-    """A change of the parameter in `row`, and what the states have felt of it by the leg's end.
+    cov: np.ndarray, jacobian: np.ndarray, row: int, s: int, length: float, variance: np.ndarray
+) -> None:
+    """A change of the parameter in `row`, and what the ODE's rows feel of it by the leg's end.
 
-    The change is spread evenly over the leg, so it acts as a slope of change/length does.
+    It is spread evenly over the leg, so it acts as its slope, in row s, would at change/length.
     """
     cov[row, row] += variance
-    for i in range(equations if length else 0):
-        work[0, i] = slope[i, s] * (1 / length)
-        cov[i, row] = cov[row, i] = cov[i, row] + variance * work[0, i]
+    for i in range(len(jacobian) if length else 0):
+        felt = variance * jacobian[i, s] * (1 / length)
+        cov[i, row] = cov[row, i] = cov[i, row] + felt
         for j in range(i + 1):
-            cov[i, j] = cov[j, i] = cov[i, j] + variance * work[0, i] * work[0, j]
+            cov[i, j] = cov[j, i] = cov[i, j] + felt * jacobian[j, s] * (1 / length)
 
 
 @kernel
 def predict(
-    means: Floats4, covs: Floats5, centres: Floats3, levels: Floats3,
-    slopes: Floats4, scatters: Floats4, spans: Ints2, equations: int, free: Ints1,
-    all_traits: Floats4, noises: Floats3, length: float, kick: float, spread: float,
-    space: Floats3,
-) -> None:  # fmt: skip
-    """Row i of the line reads columns spans[i]. Of several hypotheses, the last jumps."""
-    mean, cov, slope, work = packed(means), packed(covs), packed(slopes), packed(space)
-    traits, noise, added = packed(all_traits), packed(noises), packed(space)[-mean.shape[2] :]
-    size, count, newest = mean.shape[2], len(free), mean.shape[1] - 1
+    mixtures: Mixtures,
+    line: Line,
+    dynamics: Dynamics,
+    length: float,
+    kick: float,
+    free_kick: float,
+    room: Floats3,
+) -> None:
+    """(F8) and (F9). `kick` multiplies the noises, and `free_kick` the free parameters' drifts."""
+    mean, cov, scatter = packed(mixtures.mean), packed(mixtures.cov), packed(line.scatter)
+    free, traits, noise = dynamics.free, packed(dynamics.traits), packed(dynamics.noise)
+    size, count, newest, equations = mean.shape[2], len(free), mean.shape[1] - 1, scatter.shape[1]
+    work, added = packed(room), packed(room)[-size:]
     for b in range(len(mean)):
+        of_ode = packed(line.jacobian)[b][:equations]
         for i in range(size):
             for j in range(size):
-                added[i, j] = packed(scatters)[b, i, j] if max(i, j) < equations else fill(0.0)
+                added[i, j] = scatter[b, i, j] if max(i, j) < equations else fill(0.0)
         for i in range(noise.shape[1]):
             added[i, i] += kick**2 * noise[b, i] * noise[b, i]
         for k in range(count):
-            s, own = size - 3 * count + k, traits[b, k]
-            variance = spread**2 * own[DRIFT] * own[DRIFT]
-            _add_change(added, slope[b], equations, free[k], s, length, variance, work)
+            s, w, own = size - 3 * count + k, size - count + k, traits[b, k]
+            _add_change(added, of_ode, free[k], s, length, free_kick**2 * own[DRIFT] * own[DRIFT])
             added[s, s] = added[s + count, s + count] = length * own[BEND] * own[BEND]
-            added[s + 2 * count, s + 2 * count] = (
-                length * own[FREQUENCY_DRIFT] * own[FREQUENCY_DRIFT]
-            )
+            added[w, w] = length * own[FREQUENCY_DRIFT] * own[FREQUENCY_DRIFT]
         for h in range(newest + 1):
-            centre, level = packed(centres)[b], packed(levels)[b]
-            _transform(
-                mean[b, h], cov[b, h], centre, level, slope[b], added, spans, equations, work
-            )
+            _transform(mean[b, h], cov[b, h], line, b, dynamics.spans, work)
         for k in range(count if newest else 0):
             s, own, last = size - 3 * count + k, traits[b, k], cov[b, newest]
-            variance = own[JUMP] * own[JUMP]
-            _add_change(last, slope[b], equations, free[k], s, length, variance, work)
+            _add_change(last, of_ode, free[k], s, length, own[JUMP] * own[JUMP])
             last[s, s] += own[KINK] * own[KINK]

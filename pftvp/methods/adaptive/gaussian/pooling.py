@@ -4,25 +4,28 @@ import math
 
 import numpy as np
 
-from pftvp.methods.adaptive.gaussian.update import VALUE, forecast_reading
+from pftvp.methods.adaptive.gaussian.arrays import Line, Mixtures, Room
+from pftvp.methods.adaptive.gaussian.update import MEAN, VALUE, VARIANCE, forecast_reading
 from pftvp.numerics.compiler.intrinsics import where
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Floats5, Ints1
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats4
 from pftvp.numerics.compiler.packs import WIDTH, in_packs, packed
 from pftvp.numerics.elementary import exp, log
 
 # A faint hypothesis with a vast forecast would rule the moments. So its squared distance counts up
 # to this many times the geometric mean of all.
 _CAP = 25.0
+# A fainter forecast is left out, and so is a larger one, whose square could overflow.
+_FAINT, _VAST = 1e-12, 1e100
 
 
 @loop
 def _moments(mass: np.ndarray, mean: np.ndarray, variance: np.ndarray, out: np.ndarray) -> None:
     total = precision = first = typical = 0.0
     for i in range(len(mass)):
-        is_sound = (mass[i] > 1e-12) & (abs(mean[i]) + variance[i] < 1e100)
+        is_sound = (mass[i] > _FAINT) & (abs(mean[i]) + variance[i] < _VAST)
         mass[i], mean[i] = where(is_sound, mass[i], 0.0), where(is_sound, mean[i], 0.0)
-        variance[i] = where(is_sound, variance[i], 1.0) + 1e-100
+        variance[i] = where(is_sound, variance[i], 1.0) + 1 / _VAST
         total += mass[i]
         precision += mass[i] / variance[i]
         first += mass[i] / variance[i] * mean[i]
@@ -40,27 +43,31 @@ def _moments(mass: np.ndarray, mean: np.ndarray, variance: np.ndarray, out: np.n
 
 @kernel
 def pool_forecasts(
-    means: Floats4, covs: Floats5, shares: Floats3, sds: Floats4, weights: Floats1,
-    rows: Ints1, centres: Floats3, levels: Floats3, slopes: Floats4,
-    scatters: Floats4, gains: Floats4, space: Floats3, room: Floats4, out: Floats2,
-) -> None:  # fmt: skip
-    """out[k]: the mean and variance for observation k, and its sd. `room` is three `shares`."""
-    parts, forecast, share = packed(room), packed(space), packed(shares)
+    mixtures: Mixtures,
+    line: Line,
+    sds: Floats4,
+    weights: Floats1,
+    room: Room,
+    parts: Floats4,
+    out: Floats2,
+) -> None:
+    """(F24). out[k]: the mean and variance for observation k, and its sd.
+
+    `parts` is room of the shape (3, block, hypothesis, WIDTH).
+    """
+    part, forecast, share = packed(parts), packed(room.forecast), packed(mixtures.share)
     own = in_packs(weights)
     for k in range(len(out)):
         total = noise = 0.0
-        for b in range(len(means)):
-            forecast_reading(
-                packed(means)[b], packed(covs)[b], rows, packed(centres)[b], packed(levels)[b, k],
-                packed(slopes)[b, k], packed(scatters)[b, k, k], packed(gains)[b], forecast,
-            )  # fmt: skip
-            for h in range(shares.shape[1]):
-                parts[0, b, h] = own[b] * share[b, h]
-                parts[1, b, h], parts[2, b, h] = forecast[0, h], forecast[1, h]
+        for b in range(len(share)):
+            forecast_reading(mixtures, line, b, k, packed(room.cross), forecast)
+            for h in range(share.shape[1]):
+                part[0, b, h] = own[b] * share[b, h]
+                part[1, b, h], part[2, b, h] = forecast[MEAN, h], forecast[VARIANCE, h]
             for lane in range(WIDTH):
                 weight = weights[b * WIDTH + lane]
-                if weight > 1e-12:
+                if weight > _FAINT:
                     total, noise = total + weight, noise + weight * sds[b, k, VALUE, lane] ** 2
-        flat = room.reshape(3, -1)
+        flat = parts.reshape(3, -1)
         _moments(flat[0], flat[1], flat[2], out[k])
         out[k, 2] = math.sqrt(noise / total)

@@ -1,15 +1,17 @@
 """The update step, one reading at a time."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from pftvp.families import calling
 from pftvp.families.calling import ROUTINE, SCALE, SHAPE, SIDE, condition
+from pftvp.methods.adaptive.gaussian.arrays import LEAST_SHARE, TINY, Line, Mixtures, Room
 from pftvp.methods.adaptive.gaussian.log_scale import condition_on_count
 from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Floats5, Ints1
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats4
 from pftvp.numerics.compiler.packs import WIDTH, at_least, fill, if_less, packed
 from pftvp.numerics.elementary import exp, log
 
@@ -19,38 +21,63 @@ VALUE, PRECISION, WILD = range(3)
 # Columns of `sensors`, which has a row for each observation. A reading's routine is its
 # family's `update`, or its `score` if COUNT_UNIT > 0 and the forecast is of log(mean / unit).
 COUNT_UNIT, IS_COUNT, ON_LOG_SCALE, IS_GAUSSIAN, LEAST_SD, GREATEST_SD = range(6)
+# The first rows of a forecast: of what is measured, and then the reading's sd and its wild share.
+MEAN, VARIANCE, SD, WILD_SHARE = range(4)
+# (2 + step)/(2 − step) stands for exp(step), and has a pole at 2.
+_LONGEST_STEP = 0.8
+# The share of its distance from a limit that an update must leave a row.
+_LEFT_TO_LIMIT = 0.1
+# A move back of more than 3 sd says that the covariances are not to be relied on.
+_DISTRUST = 0.1
+# A member whose squares add up to this has diverged.
+_DIVERGED = 1e290
+# In nats below the best member.
+NEGLIGIBLE = 20.0
+
+
+class Reading(NamedTuple):
+    observation: int
+    numbers: Floats1  # with the columns that `families.calling` names
+    sensor: Floats1  # its observation's row of `sensors`
 
 
 @loop
 def forecast_reading(
-    mean: np.ndarray, cov: np.ndarray, rows: np.ndarray, centre: np.ndarray, level: np.ndarray,
-    slope: np.ndarray, scatter: np.ndarray, gain: np.ndarray, forecast: np.ndarray,
-) -> None:  # fmt: skip
-    """Each hypothesis's mean and variance of what is measured, and its covariances with it."""
+    mixtures: Mixtures, line: Line, b: int, output: int, cross: np.ndarray, forecast: np.ndarray
+) -> None:
+    """(F10): each hypothesis's mean and variance of an output, and its covariances with it."""
+    mean, cov, rows = packed(mixtures.mean)[b], packed(mixtures.cov)[b], line.rows
+    centre, jacobian = packed(line.centre)[b], packed(line.jacobian)[b, output]
     for h in range(len(mean)):
         for i in range(mean.shape[1]):
             total = fill(0.0)
             for k in range(len(rows)):
-                total += slope[k] * cov[h, rows[k], i]
-            gain[h, i] = total
-        expected, variance = level, scatter
+                total += jacobian[k] * cov[h, rows[k], i]
+            cross[h, i] = total
+        expected = packed(line.intercept)[b, output]
+        variance = packed(line.scatter)[b, output, output]
         for k in range(len(rows)):
-            expected += slope[k] * (mean[h, rows[k]] - centre[k])
-            variance += slope[k] * gain[h, rows[k]]
-        forecast[0, h], forecast[1, h] = expected, at_least(variance, 0.0)
+            expected += jacobian[k] * (mean[h, rows[k]] - centre[k])
+            variance += jacobian[k] * cross[h, rows[k]]
+        forecast[MEAN, h], forecast[VARIANCE, h] = expected, at_least(variance, 0.0)
 
 
 @loop
 def _allow_wild(
     reading: float, side: float, sensor: np.ndarray, forecast: np.ndarray, outcome: np.ndarray
 ) -> None:
-    """`forecast` holds means, variances, sds and shares of wild readings, which say nothing."""
+    """(F12). A wild reading says nothing of the state."""
     is_count, unit = sensor[IS_COUNT], sensor[COUNT_UNIT]
     value = reading + 0.5 if is_count else reading
     centre, factor = (
         (math.log(value), 1 / value) if is_count or sensor[ON_LOG_SCALE] else (value, 1.0)
     )
-    mean, variance, sd, wild = forecast[0], forecast[1], forecast[2], forecast[3]
+    mean, variance, sd, wild = (
+        forecast[MEAN],
+        forecast[VARIANCE],
+        forecast[SD],
+        forecast[WILD_SHARE],
+    )
     density, gradient, curvature = outcome[0], outcome[1], outcome[2]
     for i in range(len(mean) if is_count else 0):
         mean[i] = log((unit * exp(mean[i]) if unit else max(mean[i], 0.0)) + 0.5)
@@ -65,38 +92,39 @@ def _allow_wild(
 
 
 @loop
-def weigh_reading(
-    reading: np.ndarray, sensor: np.ndarray, forecast: np.ndarray, outcome: np.ndarray
-) -> None:
-    """A family's `update`, with wild readings. It uses up the means in `forecast`."""
-    address, value, side = reading[ROUTINE], reading[calling.VALUE], reading[SIDE]
-    mean, variance, sd = forecast[0], forecast[1], forecast[2]
-    unit, shape = sensor[COUNT_UNIT], reading[SHAPE]
+def weigh_reading(reading: Reading, forecast: np.ndarray, outcome: np.ndarray) -> None:
+    """(F11), with wild readings. It uses up the means in `forecast`."""
+    _, numbers, sensor = reading
+    value, unit = numbers[calling.VALUE], sensor[COUNT_UNIT]
     if unit:
-        condition_on_count(address, value, side, unit, sd, mean, variance, outcome)
+        condition_on_count(numbers, unit, forecast, outcome)
     else:
-        condition(address, value, shape, sd, mean, variance, outcome)
-    _allow_wild(value, side, sensor, forecast, outcome)
+        mean, variance, sd = forecast[MEAN], forecast[VARIANCE], forecast[SD]
+        condition(numbers[ROUTINE], value, numbers[SHAPE], sd, mean, variance, outcome)
+    _allow_wild(value, numbers[SIDE], sensor, forecast, outcome)
 
 
 @loop
 def correct(
-    mean: np.ndarray, cov: np.ndarray, gain: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
+    mixtures: Mixtures, b: int, cross: np.ndarray, gradient: np.ndarray, curvature: np.ndarray
 ) -> None:
+    """(F13)."""
+    mean, cov = packed(mixtures.mean)[b], packed(mixtures.cov)[b]
     for h in range(len(mean)):
         for i in range(mean.shape[1]):
-            mean[h, i] += gradient[h] * gain[h, i]
-            scaled = curvature[h] * gain[h, i]
+            mean[h, i] += gradient[h] * cross[h, i]
+            scaled = curvature[h] * cross[h, i]
             for j in range(i + 1):
-                cov[h, i, j] = cov[h, j, i] = cov[h, i, j] - scaled * gain[h, j]
+                cov[h, i, j] = cov[h, j, i] = cov[h, i, j] - scaled * cross[h, j]
 
 
 @loop
-def reweigh(
-    share: np.ndarray, density: np.ndarray, log_weight: np.ndarray, peak: np.ndarray
-) -> None:
+def reweigh(mixtures: Mixtures, b: int, room: Room) -> None:
+    """(F14). It uses up the log densities and the forecast."""
+    share, log_weight = mixtures.share[b], mixtures.log_weight[b * WIDTH :]
+    density, peak = room.outcome[0], room.forecast.reshape(-1, WIDTH)
     shares, densities, peaks = packed(share), packed(density), packed(peak)
-    peaks[0] = fill(-1e300)
+    peaks[0] = fill(-1 / TINY)
     for h in range(len(shares)):
         peaks[0] = at_least(densities[h], peaks[0])
     for h in range(len(shares)):
@@ -106,7 +134,7 @@ def reweigh(
         flat[i] = exp(flat[i])
     peaks[1] = fill(0.0)
     for h in range(len(shares)):
-        shares[h] = shares[h] * densities[h] + 1e-100
+        shares[h] = shares[h] * densities[h] + LEAST_SHARE
         peaks[1] += shares[h]
     for h in range(len(shares)):
         shares[h] = shares[h] / peaks[1]
@@ -123,7 +151,7 @@ def _learn_sd(
     low: float,
     high: float,
 ) -> None:
-    """One step of Fisher scoring on the logarithm of the sd."""
+    """(F15): one step of Fisher scoring on the logarithm of the sd."""
     own = packed(sd)
     square, score = own[VALUE] * own[VALUE], fill(0.0)
     for h in range(len(share)):
@@ -132,46 +160,38 @@ def _learn_sd(
             2.0 * share[h] * square * square * at_least(curvature[h], 0.0) * curvature[h]
         )
     step = score / own[PRECISION]
-    step = if_less(step, 0.8, step, 0.8)
+    step = if_less(step, _LONGEST_STEP, step, _LONGEST_STEP)
     value = own[VALUE] * (2.0 + step) / (2.0 - step)
     own[VALUE] = at_least(if_less(value, high, value, high), low)
 
 
 @kernel
-def assimilate(
-    means: Floats4, covs: Floats5, shares: Floats3, log_weights: Floats1,
-    sds: Floats4, rows: Ints1, centres: Floats3, levels: Floats3, slopes: Floats4,
-    scatters: Floats4, sensors: Floats2, k: int, reading: Floats1,
-    gains: Floats4, outcomes: Floats4, space: Floats3,
-) -> None:  # fmt: skip
-    """A reading of observation k, whose line reads `rows`. The last three arrays are room."""
-    mean, cov, gain, forecast = packed(means), packed(covs), packed(gains), packed(space)
-    count = mean.shape[1]
-    sensor, flat = sensors[k], space.reshape(len(space), count * WIDTH)
-    for b in range(len(mean)):
-        forecast_reading(
-            mean[b], cov[b], rows, packed(centres)[b], packed(levels)[b, k], packed(slopes)[b, k],
-            packed(scatters)[b, k, k], gain[b], forecast,
-        )  # fmt: skip
+def assimilate(mixtures: Mixtures, line: Line, sds: Floats4, reading: Reading, room: Room) -> None:
+    """`sds` has the shape (block, observation, VALUE to WILD, WIDTH)."""
+    k, sensor, count = reading.observation, reading.sensor, mixtures.mean.shape[1]
+    cross, forecast, outcome = packed(room.cross), packed(room.forecast), packed(room.outcome)
+    flat = room.forecast.reshape(len(forecast), count * WIDTH)
+    for b in range(len(sds)):
+        forecast_reading(mixtures, line, b, k, cross, forecast)
         for h in range(count):
-            forecast[2, h] = packed(sds)[b, k, VALUE] * reading[SCALE]
-            forecast[3, h] = packed(sds)[b, k, WILD]
-        weigh_reading(reading, sensor, flat, outcomes[b].reshape(3, count * WIDTH))
-        gradient, curvature = packed(outcomes)[b, 1], packed(outcomes)[b, 2]
-        correct(mean[b], cov[b], gain[b], gradient, curvature)
-        reweigh(shares[b], outcomes[b, 0], log_weights[b * WIDTH :], flat[:2].reshape(-1, WIDTH))
+            forecast[SD, h] = packed(sds)[b, k, VALUE] * reading.numbers[SCALE]
+            forecast[WILD_SHARE, h] = packed(sds)[b, k, WILD]
+        weigh_reading(reading, flat, room.outcome.reshape(3, count * WIDTH))
+        gradient, curvature = outcome[1], outcome[2]
+        correct(mixtures, b, cross, gradient, curvature)
+        reweigh(mixtures, b, room)
         low, high = sensor[LEAST_SD], sensor[GREATEST_SD]
         if sensor[IS_GAUSSIAN] and low < high:
-            _learn_sd(sds[b, k], packed(shares)[b], gradient, curvature, low, high)
+            _learn_sd(sds[b, k], packed(mixtures.share)[b], gradient, curvature, low, high)
 
 
 @kernel
-def restrain(means: Floats4, covs: Floats5, befores: Floats4, limits: Floats2) -> None:
-    """Let an update go only nine tenths of the way to a limit; other variables follow suit.
+def restrain(mixtures: Mixtures, befores: Floats4, limits: Floats2) -> None:
+    """(F16): let an update go only nine tenths of the way to a limit; other rows follow suit.
 
     A row of `limits` is a row of the state, its ends, and whether the model may leave them.
     """
-    mean, cov, before = packed(means), packed(covs), packed(befores)
+    mean, cov, before = packed(mixtures.mean), packed(mixtures.cov), packed(befores)
     for b in range(len(mean)):
         for h in range(mean.shape[1]):
             for k in range(len(limits)):
@@ -179,39 +199,37 @@ def restrain(means: Floats4, covs: Floats5, befores: Floats4, limits: Floats2) -
                 value, was = mean[b, h, row], before[b, h, row]
                 allowed = value
                 if low > -math.inf:
-                    allowed = at_least(allowed, low + 0.1 * at_least(was - low, 0.0))
+                    allowed = at_least(allowed, low + _LEFT_TO_LIMIT * at_least(was - low, 0.0))
                 if high < math.inf:
-                    ceiling = high - 0.1 * at_least(high - was, 0.0)
+                    ceiling = high - _LEFT_TO_LIMIT * at_least(high - was, 0.0)
                     allowed = if_less(ceiling, allowed, ceiling, allowed)
                 if limits[k, 3]:
                     allowed = if_less(was, low, value, allowed)
                 variance = at_least(cov[b, h, row, row], 0.0)
-                # A move of many sd says that the covariances are not to be relied on.
                 excess = allowed - value
-                push = excess / (variance + 0.1 * excess * excess + 1e-300)
+                push = excess / (variance + _DISTRUST * excess * excess + TINY)
                 for i in range(mean.shape[2]):
                     mean[b, h, i] += push * cov[b, h, row, i]
                 mean[b, h, row] = allowed
 
 
 @kernel
-def review(
-    means: Floats4, covs: Floats5, shares: Floats3, log_weights: Floats1
-) -> tuple[int, float]:
+def review(mixtures: Mixtures) -> tuple[int, float]:
     """Drop diverged members. Returns how many remain, and the chance of a recent jump."""
-    mean, cov, log_weight = packed(means), packed(covs), packed(log_weights.reshape(-1, WIDTH))
+    mean, cov, shares = packed(mixtures.mean), packed(mixtures.cov), mixtures.share
+    log_weights, log_weight = mixtures.log_weight, packed(mixtures.log_weight.reshape(-1, WIDTH))
     for b in range(len(mean)):
         size = log_weight[b] * log_weight[b]
         for h in range(mean.shape[1]):
             for i in range(mean.shape[2]):
                 size += mean[b, h, i] * mean[b, h, i] + cov[b, h, i, i]
-        log_weight[b] = if_less(size, 1e290, log_weight[b], -math.inf)
+        log_weight[b] = if_less(size, _DIVERGED, log_weight[b], -math.inf)
     alive, peak = 0, -math.inf
     for member in range(len(log_weights)):
         alive, peak = alive + (log_weights[member] > -math.inf), max(peak, log_weights[member])
     total = jumped = 0.0
     for member in range(len(log_weights)):
-        if log_weights[member] > peak - 20:
+        if log_weights[member] > peak - NEGLIGIBLE:
             weight = exp(log_weights[member] - peak)
             total += weight
             jumped += weight * max(1 - shares[member // WIDTH, 0, member % WIDTH], 0.0)
