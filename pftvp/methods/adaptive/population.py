@@ -116,13 +116,15 @@ class Population:
             lost = weights.linear[bank.log_weight == -np.inf]
             failed = int(np.count_nonzero(lost > math.exp(-NEGLIGIBLE)))
         weights.update()
-        is_lost = not self.alive or self._is_surprised(leg, forecasts)
+        evidence, is_lost = weights.log_mean, not self.alive or self._is_surprised(leg, forecasts)
         if self._can_anchor(leg + 1) and (is_lost or self._has_learned_much(leg)):
-            failed, unanchored = failed if self.alive else 0, weights.log_mean
-            recent_jump = self._anchor(leg + 1, _SCOUTS_IF_SURPRISED if is_lost else _SCOUTS)
-            if forecasts is not None and weights.log_mean - unanchored > _REFUTED:
+            failed, unanchored = failed if self.alive else 0, evidence
+            evidence, recent_jump = self._anchor(
+                leg + 1, _SCOUTS_IF_SURPRISED if is_lost else _SCOUTS
+            )
+            if forecasts is not None and evidence - unanchored > _REFUTED:
                 self._widen(leg, forecasts)
-        return Outcome(weights.log_mean - before, failed, recent_jump)
+        return Outcome(evidence - before, failed, recent_jump)
 
     def doubt_of_constants(self) -> float:
         """(F22). Below 1 if the bank covers their priors, has several members, and has settled."""
@@ -208,14 +210,21 @@ class Population:
     def _has_learned_much(self, leg: int) -> bool:
         return leg in self._looks and divergence(self._pooled(), self._anchored) > self._allowance
 
-    def _anchor(self, legs: int, scouts: float) -> float:
-        """Run every member again until the constants settle. Returns the chance of a jump."""
+    def _anchor(self, legs: int, share: float) -> tuple[float, float]:
+        """Run every member again until the constants settle. The worst `share` are scouts.
+
+        Returns what the log of the mean weight has come to, and the chance of a recent jump.
+        """
         rng = np.random.default_rng([*self._seed_key, 4, legs])
+        scouts, others = np.split(
+            np.argsort(self.bank.log_weight, kind="stable"), [int(share * self.size)]
+        )
+        offset = self.weights.log_mean - np.logaddexp.reduce(self.bank.log_weight[others])
         pooled = self._pooled()
         learned, changes = divergence(pooled, self._anchored), []
         for turn in range(_MOST_PASSES):
             bank = self._fresh(self.points)
-            self._run(bank, legs, self._where_to_anchor(bank, scouts * (turn == 0), rng))
+            self._run(bank, legs, self._where_to_anchor(bank, scouts[:0] if turn else scouts, rng))
             self._legs_rerun += legs
             bank.log_weight -= self._crowding
             bank.take(self.bank, bank.log_weight == -np.inf)
@@ -227,13 +236,16 @@ class Population:
         growth = min(_SETTLED / max(changes[0], TINY), _MOST_GROWTH)
         self._allowance = max(_LEAST_ALLOWANCE, min(learned, self._allowance) * growth)
         self._anchored, self._unsettled = pooled, changes[-1]
-        return recent_jump
+        # Scouts that found nothing have lost weight, which says nothing against the model.
+        of_others = offset + np.logaddexp.reduce(self.bank.log_weight[others])
+        return float(np.fmax(of_others, self.weights.log_mean + math.log(1 - share))), recent_jump
 
-    def _where_to_anchor(self, fresh: Bank, share: float, rng: np.random.Generator) -> Gaussians:
-        """At each member's posterior. The lost ones and the worst `share` try their prior."""
-        about, log_weight = Gaussians.of(self.bank, self._rows), self.bank.log_weight
-        scouts = log_weight == -np.inf
-        scouts[np.argsort(log_weight, kind="stable")[: int(share * self.size)]] = True
+    def _where_to_anchor(
+        self, fresh: Bank, worst: np.ndarray, rng: np.random.Generator
+    ) -> Gaussians:
+        """At each member's posterior. The lost ones and the `worst` try a draw from their prior."""
+        about, scouts = Gaussians.of(self.bank, self._rows), self.bank.log_weight == -np.inf
+        scouts[worst] = True
         mean, cov = (part[scouts] for part in Gaussians.of(fresh, self._rows))
         sd = np.sqrt(np.einsum("mii->mi", cov))
         about.mean[scouts] = mean + sd * rng.standard_normal(mean.shape)
