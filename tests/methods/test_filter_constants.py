@@ -1,11 +1,14 @@
 """What adaptive's filter says without smoothing, against closed forms and grids."""
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 
 import pftvp
+from pftvp.methods.adaptive import bank, population, reporting
 from pftvp.methods.adaptive.refinement import log_crowding
+from pftvp.numerics.compiler.kinds import signature_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pftvp.PftvpWarning")
 
@@ -160,3 +163,24 @@ def test_a_free_parameter_runs_straight_within_a_leg_in_the_filter_and_the_smoot
     filtered, smoothed = (result.tracks[kind].values[-1, 1, 1] for kind in ("filtered", "smoothed"))
     assert filtered == pytest.approx(np.sqrt(cov[1, 1]), rel=0.005)
     assert smoothed == pytest.approx(filtered, rel=0.1)
+
+
+def test_kernels_that_are_called_directly_get_the_types_that_they_declare(monkeypatch):
+    called = set()
+
+    def checked(kernel):
+        def call(*arguments):
+            assert tuple(map(numba.typeof, arguments)) == signature_of(kernel.py_func), kernel
+            called.add(kernel)
+            return kernel(*arguments)
+
+        return call
+
+    for module in (bank, population, reporting):
+        monkeypatch.setattr(module, "direct", checked)
+    data = samples(0.25, 0.9, 2.6)[:2]
+    pftvp.fit(tablet(), data)
+    walk = {"m": {"prior": {"normal": [5, 1]}, "bounds": [0, None]}}
+    observations = {"y": {"mean": "m", "sd": "0.1 + 0.2*m"}}
+    pftvp.fit({"parameters": walk, "observations": observations}, data, particles=32)
+    assert len(called) == 11

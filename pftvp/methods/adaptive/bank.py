@@ -14,7 +14,7 @@ from pftvp.methods.adaptive.gaussian import (
     motion,
     update,
 )
-from pftvp.methods.adaptive.gaussian.arrays import Line, Mixtures, Room
+from pftvp.methods.adaptive.gaussian.arrays import Line, Mixtures, Room, direct
 from pftvp.methods.adaptive.gaussian.pooling import pool_forecasts
 from pftvp.methods.adaptive.jumps import chances
 from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
@@ -134,7 +134,7 @@ class Bank:
     def forecast(self, weights: np.ndarray, out: np.ndarray) -> None:
         """out[observation]: the mean and variance of what it measures, and its sd."""
         line = self.measurement
-        pool_forecasts(self.mixtures, line, self.sd, weights, self._room, self._pooled, out)
+        direct(pool_forecasts)(self.mixtures, line, self.sd, weights, self._room, self._pooled, out)
         for k, row in self._sd_rows.items():
             log_sds = np.nan_to_num(line.intercept[:, row].ravel(), posinf=0, neginf=0)
             out[k, 2] = np.exp(log_sds @ weights / weights.sum())
@@ -152,7 +152,9 @@ class Bank:
         model.resets.apply_to_gaussians(leg, self.mean, self.cov)
         self.collapse(line)
         if self.share.shape[1] > 1:
-            hypotheses.branch(self.mixtures, line, self.chances_of_a_jump(leg), leg, self._turns)
+            direct(hypotheses.branch)(
+                self.mixtures, line, self.chances_of_a_jump(leg), leg, self._turns
+            )
         if length or self._has_events:
             if model.size:
                 points = self._natural(self._solved.around(line, self._inputs, self._floors))
@@ -164,8 +166,10 @@ class Bank:
             if self._is_noise_carried:
                 noise = self.arrays["noise"]
                 log_scale.carry_noise(noise, line.intercept, self._logs, kick, dynamics.noise)
-            motion.complete_line(line, dynamics, length, self._turns)
-            motion.predict(self.mixtures, line, dynamics, length, kick, free_kick, self._products)
+            direct(motion.complete_line)(line, dynamics, length, self._turns)
+            direct(motion.predict)(
+                self.mixtures, line, dynamics, length, kick, free_kick, self._products
+            )
         self.remember_means()
 
     def remember_means(self) -> None:
@@ -196,18 +200,18 @@ class Bank:
         reading = update.Reading(observation, numbers, sensor)
         arguments = self.mixtures, self.measurement, self.sd, reading, self._room
         if row := self._sd_rows.get(observation):
-            formula.assimilate(*arguments, row)
+            direct(formula.assimilate)(*arguments, row)
         else:
-            update.assimilate(*arguments)
+            direct(update.assimilate)(*arguments)
 
     def restrain(self) -> None:
         if len(self._limits):
-            update.restrain(self.mixtures, self._before, self._limits)
+            direct(update.restrain)(self.mixtures, self._before, self._limits)
 
     def collapse(self, line: Line) -> None:
         """Put each member's overall mean and covariance into the line."""
         if line is self.measurement or self.share.shape[1] > 1:
-            hypotheses.collapse(self.mixtures, line.rows, line.centre, line.cov)
+            direct(hypotheses.collapse)(self.mixtures, line.rows, line.centre, line.cov)
 
 
 class _Points:
@@ -223,7 +227,7 @@ class _Points:
         return self
 
     def fit(self, images: np.ndarray, line: Line) -> None:
-        linearise.fit_line(images, self._factor, line)
+        direct(linearise.fit_line)(images, self._factor, line)
 
 
 def _spans(size: int, equations: int, free: np.ndarray, slopes: np.ndarray) -> np.ndarray:

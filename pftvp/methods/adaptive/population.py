@@ -8,7 +8,7 @@ import numpy as np
 
 from pftvp.methods.adaptive.anchors import Anchors, Gaussians, divergence
 from pftvp.methods.adaptive.bank import Bank
-from pftvp.methods.adaptive.gaussian.arrays import TINY
+from pftvp.methods.adaptive.gaussian.arrays import TINY, direct
 from pftvp.methods.adaptive.gaussian.update import NEGLIGIBLE, review
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.refinement import children, log_crowding, survivors
@@ -110,7 +110,7 @@ class Population:
         if forecasts is None and leg in self._early:
             forecasts = np.empty((len(self.members.model.laws), 3))
         bank.step(leg, weights.linear, forecasts)
-        self.alive, recent_jump = review(bank.mixtures)
+        self.alive, recent_jump = direct(review)(bank.mixtures)
         failed = alive - self.alive
         if failed and len(self._rows):
             lost = weights.linear[bank.log_weight == -np.inf]
@@ -141,7 +141,7 @@ class Population:
 
     def _adopt(self, bank: Bank) -> float:
         """Returns the chance of a recent jump."""
-        self.alive, recent_jump = review(bank.mixtures)
+        self.alive, recent_jump = direct(review)(bank.mixtures)
         self.bank, self.weights.log = bank, bank.log_weight
         self.weights.update()
         return recent_jump
@@ -159,7 +159,7 @@ class Population:
             self._tell()
         if anchors:
             anchors.give_back(bank)
-        review(bank.mixtures)
+        direct(review)(bank.mixtures)
         return bank
 
     def _refine(self, legs: int) -> None:

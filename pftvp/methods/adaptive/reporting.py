@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from pftvp.dynamics.outputs import Outputs
 from pftvp.dynamics.scales import learned_drifts
 from pftvp.methods.adaptive.bank import Bank
-from pftvp.methods.adaptive.gaussian.arrays import Mixtures
+from pftvp.methods.adaptive.gaussian.arrays import Mixtures, direct
 from pftvp.methods.adaptive.gaussian.bands import Request, describe_bank
 from pftvp.methods.adaptive.gaussian.linearise import place_points
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
@@ -45,7 +45,7 @@ class Describer:
         return cls(members.model.variable_rows, members.coordinates.forms, components, quantiles)
 
     def __call__(self, mixtures: Mixtures, weights: np.ndarray, out: np.ndarray) -> None:
-        describe_bank(mixtures, weights, self._request, out)
+        direct(describe_bank)(mixtures, weights, self._request, out)
 
 
 class LearnedLevels:

@@ -1,10 +1,12 @@
 """What the filter's kernels work on. Each shape ends with a further axis, the WIDTH of a block."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pftvp.numerics.compiler.kinds import Floats1, Floats3, Floats4, Floats5, Ints1
+from pftvp.numerics.compiler.kinds import Floats1, Floats3, Floats4, Floats5, Ints1, signature_of
 from pftvp.numerics.compiler.packs import zeros
 
 # A hypothesis keeps this much of its member, so that it can come back.
@@ -55,3 +57,12 @@ class Room(NamedTuple):
     cross: Floats3  # (hypothesis, row): the covariance with what is measured
     outcome: Floats3  # (3, hypothesis): the reading's log density, gradient and curvature
     forecast: Floats3  # (quantity, hypothesis): see `update.MEAN` and `formula.ROOM`
+
+
+@cache
+def direct(kernel: Any) -> Callable[..., Any]:
+    """The kernel's code for its annotations, which the arguments must then match.
+
+    Numba takes longer to find a named tuple's type than a small bank takes to step.
+    """
+    return kernel.compile(signature_of(kernel.py_func))
