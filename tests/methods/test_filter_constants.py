@@ -4,9 +4,11 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import multivariate_normal
 
 import pftvp
-from pftvp.methods.adaptive import bank, population, reporting
+from pftvp.methods.adaptive import anchors, bank, population, reporting
+from pftvp.methods.adaptive.gaussian.change import divergence
 from pftvp.methods.adaptive.refinement import log_crowding
 from pftvp.numerics.compiler.kinds import signature_of
 
@@ -113,6 +115,18 @@ def test_points_are_as_crowded_as_the_density_that_they_came_from():
     assert found[dense & at_face].mean() == pytest.approx(found[dense].mean(), abs=0.2)
 
 
+def test_the_change_between_two_gaussians_is_their_mean_log_ratio():
+    rng = np.random.default_rng(1)
+    new, old = (
+        multivariate_normal(rng.normal(size=3), np.cov(rng.normal(size=(3, 6)))) for _ in range(2)
+    )
+    # These points have the new mean and covariance, and the log ratio is quadratic.
+    steps = np.sqrt(3) * np.linalg.cholesky(new.cov).T
+    points = new.mean + np.vstack([steps, -steps])
+    found = divergence(*(np.vstack([g.mean, g.cov]) for g in (new, old)), np.empty((4, 3, 3)))
+    assert found == pytest.approx(np.mean(new.logpdf(points) - old.logpdf(points)))
+
+
 POND = {
     "time": {"start": 0},
     "inputs": {"rain": {"column": "rain", "hold": "before"}},
@@ -176,11 +190,11 @@ def test_kernels_that_are_called_directly_get_the_types_that_they_declare(monkey
 
         return call
 
-    for module in (bank, population, reporting):
+    for module in (anchors, bank, population, reporting):
         monkeypatch.setattr(module, "direct", checked)
     data = samples(0.25, 0.9, 2.6)[:2]
     pftvp.fit(tablet(), data)
     walk = {"m": {"prior": {"normal": [5, 1]}, "bounds": [0, None]}}
     observations = {"y": {"mean": "m", "sd": "0.1 + 0.2*m"}}
     pftvp.fit({"parameters": walk, "observations": observations}, data, particles=32)
-    assert len(called) == 11
+    assert len(called) == 12

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pftvp.methods.adaptive.bank import Bank
-from pftvp.methods.adaptive.gaussian.arrays import LEAST_SHARE
+from pftvp.methods.adaptive.gaussian.arrays import LEAST_SHARE, direct
 from pftvp.methods.adaptive.gaussian.hypotheses import collapse
 from pftvp.numerics.compiler.packs import by_member, to_packs, zeros
 
@@ -37,27 +37,8 @@ class Gaussians(NamedTuple):
     def of(cls, bank: Bank, rows: np.ndarray) -> "Gaussians":
         blocks, count = len(bank.mean), len(rows)
         mean, cov = zeros(blocks, count), zeros(blocks, count, count)
-        collapse(bank.mixtures, rows, mean, cov)
+        direct(collapse)(bank.mixtures, rows, mean, cov)
         return cls(by_member(mean), by_member(cov))
-
-    def pooled(self, weights: np.ndarray) -> np.ndarray:
-        """Shape (1 + constant, constant): the mixture's mean, and then its covariance."""
-        counts = weights > 0
-        weights, means = weights[counts] / weights.sum(), self.mean[counts]
-        mean = weights @ means
-        apart = means - mean
-        cov = np.einsum("m,mij->ij", weights, self.cov[counts]) + (weights * apart.T) @ apart
-        return np.vstack([mean, cov])
-
-
-def divergence(new: np.ndarray, old: np.ndarray) -> float:
-    """(F21): Kullback and Leibler's, between two results of `pooled`. Infinite if undefined."""
-    try:
-        ratio = np.linalg.solve(old[1:], new[1:] + np.outer(new[0] - old[0], new[0] - old[0]))
-    except np.linalg.LinAlgError:
-        return np.inf
-    logs = np.linalg.slogdet(np.array([old[1:], new[1:]]))[1]
-    return float(np.nan_to_num((ratio.trace() - len(ratio) + logs[0] - logs[1]) / 2, nan=np.inf))
 
 
 class Anchors(NamedTuple):

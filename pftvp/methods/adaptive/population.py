@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pftvp.methods.adaptive.anchors import Anchors, Gaussians, divergence
+from pftvp.methods.adaptive.anchors import Anchors, Gaussians
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian.arrays import TINY, direct
+from pftvp.methods.adaptive.gaussian.change import divergence, pool_rows
 from pftvp.methods.adaptive.gaussian.update import NEGLIGIBLE, review
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.refinement import children, log_crowding, survivors
@@ -147,7 +148,13 @@ class Population:
         return recent_jump
 
     def _pooled(self) -> np.ndarray:
-        return Gaussians.of(self.bank, self._rows).pooled(self.weights.linear)
+        """The constants' mean, above their covariance."""
+        out = np.zeros((1 + len(self._rows), len(self._rows)))
+        direct(pool_rows)(self.bank.mixtures, self.weights.linear, self._rows, out)
+        return out
+
+    def _change(self, new: np.ndarray, old: np.ndarray) -> float:
+        return divergence(new, old, np.empty((4, len(self._rows), len(self._rows))))
 
     def _run(self, bank: Bank, legs: int, about: Gaussians | None) -> Bank:
         """Take a fresh bank over the first legs."""
@@ -208,7 +215,7 @@ class Population:
         return False
 
     def _has_learned_much(self, leg: int) -> bool:
-        return leg in self._looks and divergence(self._pooled(), self._anchored) > self._allowance
+        return leg in self._looks and self._change(self._pooled(), self._anchored) > self._allowance
 
     def _anchor(self, legs: int, share: float) -> tuple[float, float]:
         """Run every member again until the constants settle. The worst `share` are scouts.
@@ -221,7 +228,7 @@ class Population:
         )
         offset = self.weights.log_mean - np.logaddexp.reduce(self.bank.log_weight[others])
         pooled = self._pooled()
-        learned, changes = divergence(pooled, self._anchored), []
+        learned, changes = self._change(pooled, self._anchored), []
         for turn in range(_MOST_PASSES):
             bank = self._fresh(self.points)
             self._run(bank, legs, self._where_to_anchor(bank, scouts[:0] if turn else scouts, rng))
@@ -230,7 +237,7 @@ class Population:
             bank.take(self.bank, bank.log_weight == -np.inf)
             recent_jump = self._adopt(bank)
             last, pooled = pooled, self._pooled()
-            changes.append(divergence(pooled, last))
+            changes.append(self._change(pooled, last))
             if changes[-1] < _SETTLED or not self._can_anchor(legs):
                 break
         growth = min(_SETTLED / max(changes[0], TINY), _MOST_GROWTH)
