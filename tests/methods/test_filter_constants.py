@@ -105,6 +105,12 @@ def test_constants_under_priors_that_no_bank_covers_need_smoothing():
     assert "need smoothing" in result.warnings[0]
 
 
+def test_a_rate_that_may_be_fast_is_no_reason_to_doubt_the_constants():
+    wide = {"loguniform": [0.005, 50]}
+    result = pftvp.fit(tablet(out=wide, into=wide), samples(0.25, 0.9, 2.6))
+    assert checks(result)[CHECK]
+
+
 def test_points_are_as_crowded_as_the_density_that_they_came_from():
     """Half of the unit square holds three times as many points as the other."""
     points = np.random.default_rng(1).random((2000, 2))

@@ -114,7 +114,10 @@ class Coordinates:
         problem = self._problem
         sds = np.array([self.moments(column)[1] for column in range(len(problem.variables))])
         widths = np.where(self.forms[:, 0], sds / _WIDEST_LOGARITHM, 0.0)
-        widths = np.maximum(widths, _unsure_decay(problem, start, interval) / _WIDEST_DECAY)
+        decays = _unsure_decay(problem, start, interval) / _WIDEST_DECAY
+        # Anchors linearise a log constant where it lies, and narrower parts would leave gaps.
+        decays[len(problem.states) :][[p.is_constant and p.log for p in problem.parameters]] = 0.0
+        widths = np.maximum(widths, decays)
         return np.where(
             widths > _WORTH_SPLITTING, np.maximum(1 / np.maximum(widths, 1), _NARROWEST), 1.0
         )

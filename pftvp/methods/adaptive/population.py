@@ -42,6 +42,8 @@ _REFUTED = 8.0
 # The constants are in doubt with fewer effective members, or after a last pass that moved them by
 # more nats, which is a shift of 2 sd.
 _FEWEST_MEMBERS, _UNSETTLED = 2.0, 2.0
+# Priors of more parts often hide several peaks, which more members do not weigh rightly either.
+_MOST_PARTS = 256
 # In place of infinity.
 _MOST_DOUBT = 1e6
 
@@ -68,7 +70,7 @@ class Population:
         self.members, self.weights = members, Weights(self.size)
         self._seed_key, self._tell = seed_key, tell
         # Anchors change nothing in a linear model, and cannot mend priors that no bank covers.
-        is_anchored = not members.is_linear and members.parts <= MAX_MEMBERS
+        is_anchored = not members.is_linear and members.parts < _MOST_PARTS
         self._rows = np.array(members.model.variable_rows, np.int64)[
             members.constants * is_anchored
         ]
@@ -132,7 +134,7 @@ class Population:
         # A member that holds the constants' whole prior needs no company.
         fewest = _FEWEST_MEMBERS if self.members.splits_constants else 0.0
         return max(
-            self.members.parts / self.size,
+            self.members.parts / min(self.size, _MOST_PARTS),
             fewest / self.weights.ess,
             min(self._unsettled / _UNSETTLED, _MOST_DOUBT),
         )
