@@ -14,6 +14,7 @@ from pftvp.families.calling import address
 from pftvp.numerics.compiler import blocks
 from pftvp.numerics.compiler.jit import LANES
 from pftvp.numerics.solvers.advance import advance
+from pftvp.numerics.solvers.controlled import tolerance_at
 from pftvp.numerics.solvers.stepping import address_of_step, workspace_size
 from pftvp.numerics.solvers.tableaus import SCHEMES
 from pftvp.problem import Problem
@@ -34,7 +35,7 @@ class Model:
     ) -> None:  # fmt: skip
         self.problem, self.schedule, self.threads = problem, schedule, threads
         self.equations = equations = equations_of(problem, schedule.slots, ramps)
-        self.size, self.inputs = equations.size, equations.inputs
+        self.size, self.inputs, self._ramps = equations.size, equations.inputs, ramps
         self._scheme = SCHEMES[problem.solver]
         depth = len(self._scheme.history)
         self.rows = self.inputs + depth * self.size
@@ -69,7 +70,7 @@ class Model:
         if self.size and scheme.needs_rates:
             rates = equations.rates if whole_step is None else whole_step
         if self.size and scheme.implicit:
-            newton = equations.newton
+            newton = equations.rodas3 if scheme.is_controlled else equations.newton
         step = address_of_step(scheme) if self.size and whole_step is None else 0.0
         return (
             self.size, self.inputs, rates, newton, equations.events,
@@ -88,6 +89,14 @@ class Model:
         if len(direct) and not any(law.on_log_scale for law in self.laws):
             return direct, equations.observed_rows, blocks.UNUSED_ROUTINE
         return direct[:0], equations.observed_rows, equations.observe
+
+    def halved(self) -> "Model":
+        """The same with half of each step, and no memory."""
+        finer = Model(self.problem, self.schedule, ramps=self._ramps, memory=False)
+        finer.legs[:, blocks.STEP] /= 2
+        finer.legs[:, blocks.STEPS] *= 2
+        finer.legs[:, blocks.TOLERANCE] /= 2**3
+        return finer
 
     def readings(self, parts: str | list[str]) -> np.ndarray:
         """A line for each reading, with the columns that `families.calling` names.
@@ -132,7 +141,7 @@ class Model:
 
 def with_one_step_solver(problem: Problem) -> Problem:
     """For methods whose points have no past: a multistep solver's starter takes every step."""
-    if problem.solver == "auto":
+    if problem.solver == "auto" or not SCHEMES[problem.solver].multistep:
         return problem
     return problem.override(solver="sdirk3" if SCHEMES[problem.solver].implicit else "rk4")
 
@@ -160,6 +169,7 @@ def _leg_table(schedule: Schedule, longest_step: float | None, depth: int) -> np
             before - np.maximum.accumulate(before * changed), depth
         )
     table[:, blocks.STEP], table[:, blocks.STEPS] = step, steps
+    table[:, blocks.TOLERANCE] = tolerance_at((longest_step or np.inf) / schedule.interval)
     table[:, blocks.START], table[:, blocks.END] = schedule.start, schedule.end
     table[:, blocks.FIRST_INPUT :] = schedule.inputs
     return table

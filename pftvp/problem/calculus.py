@@ -1,6 +1,6 @@
 """Analytic Jacobians, and Newton's step as one unrolled, sparse elimination."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from pftvp.errors import SettingsError
 from pftvp.problem.graph import (
@@ -76,14 +76,21 @@ def newton_correction(
     rates: Sequence[Node], states: Sequence[Node], targets: Sequence[Node], gain: Node
 ) -> list[Node]:
     """What Newton's method subtracts from `states` to solve x - gain·f(x) = targets."""
+    residuals = [x - gain * f - c for x, f, c in zip(states, rates, targets, strict=True)]
+    return implicit_solver(rates, states, gain)(residuals)
+
+
+def implicit_solver(
+    rates: Sequence[Node], states: Sequence[Node], gain: Node
+) -> Callable[[Sequence[Node]], list[Node]]:
+    """Solves (I - gain·∂f/∂x)·k = its argument. Equal nodes are one, so all share one factoring."""
     rows = [
         {j: -(gain * _finite_or_zero(entry)) for j, entry in row.items()}
         for row in jacobian(rates, states)
     ]
     for i, row in enumerate(rows):
         row[i] = ONE + row.get(i, ZERO)
-    residuals = [x - gain * f - c for x, f, c in zip(states, rates, targets, strict=True)]
-    return _solve(rows, residuals)
+    return lambda right: _solve([dict(row) for row in rows], list(right))
 
 
 def _finite_or_zero(entry: Node) -> Node:

@@ -5,9 +5,10 @@ from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
+from pftvp.errors import SettingsError
 from pftvp.numerics.compiler.blocks import END, FIRST_INPUT, START, UNUSED_ROUTINE
 from pftvp.numerics.solvers.system import INSIDE, NEWTON_TOLERANCE
-from pftvp.problem.calculus import is_linear, newton_correction
+from pftvp.problem.calculus import implicit_solver, is_linear, newton_correction
 from pftvp.problem.codegen import argument, compile_routine
 from pftvp.problem.definition import Event, Problem
 from pftvp.problem.graph import (
@@ -21,6 +22,7 @@ from pftvp.problem.graph import (
     symbol,
     symbols_in,
 )
+from pftvp.problem.rosenbrock import attempt, moving_switches
 from pftvp.problem.schema import Range
 from pftvp.problem.time_terms import with_switches_at
 
@@ -137,6 +139,32 @@ class Equations:
         outputs[self.inputs + self.size] = ZERO if is_linear(self._rates, states) else worst
         rows = self._rows | {c.value: row for row, c in self._after_inputs(targets).items()}
         return compile_routine(outputs, rows)
+
+    @cached_property
+    def rodas3(self) -> np.ndarray:
+        """One try in place. The two rows after the inputs hold each lane's time and step."""
+        t, wish = symbol(" own time"), symbol(" own step")
+        rates = substitute(self._rates, {_ELAPSED.value: t})
+        *states, t_after, wish_after = attempt(rates, self._states, t, wish, _ELAPSED, _GAIN)
+        outputs = dict(enumerate(states)) | self._after_inputs([t_after, wish_after])
+        return compile_routine(
+            outputs, self._rows | {t.value: self.inputs, wish.value: self.inputs + 1}
+        )
+
+    @cached_property
+    def is_sparse(self) -> bool:
+        """Whether an implicit solver can be compiled."""
+        try:
+            implicit_solver(self._rates, self._states, _GAIN)(self._states)
+        except SettingsError:
+            return False
+        return True
+
+    @cached_property
+    def has_moving_switches(self) -> bool:
+        """Whether a rate switches at a time that depends on a parameter, as after a lag."""
+        gaps = moving_switches(self._rates, self._states, _ELAPSED)
+        return not symbols_in(*gaps).isdisjoint(self._names)
 
     @cached_property
     def operations(self) -> int:

@@ -8,6 +8,8 @@ import numpy as np
 
 _GRID = (np.arange(2001) + 0.5) / 2001
 _FLAT = ("uniform", "loguniform")
+# From the foot of a 95% band to its top. A lognormal reaches it at an sd of 1.46.
+_WIDE = 300
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,14 @@ class Prior:
     @property
     def is_known(self) -> bool:
         return self.first == self.second if self.is_flat else self.second == 0
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it leaves a positive number's power of ten open."""
+        if not self.kind.startswith("log"):
+            return False
+        low, high = self.quantiles(np.array([0.025, 0.975]))
+        return bool(high > _WIDE * low)
 
     @property
     def mass(self) -> float:

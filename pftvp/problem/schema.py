@@ -27,7 +27,7 @@ RandomKind = Literal[
     "schedule",
 ]
 NoisePer = Literal["time", "observation", "step"]
-SolverName = Literal["auto", "bdf1", "bdf2", "bdf3", "ab2", "am2", "rk4", "sdirk3"]
+SolverName = Literal["auto", "bdf1", "bdf2", "bdf3", "ab2", "am2", "rk4", "sdirk3", "rodas3"]
 
 
 class Range(NamedTuple):

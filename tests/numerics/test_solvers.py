@@ -7,6 +7,7 @@ from pftvp.problem import compiled
 from tests.exact import column, fit
 
 ORDERS = {"bdf1": 1, "bdf2": 2, "bdf3": 3, "ab2": 2, "am2": 3, "rk4": 4, "sdirk3": 3}
+ORDERS |= {"rodas3": 3}
 
 
 def solved(rates, initial, times, solver, step):
@@ -40,6 +41,20 @@ def test_implicit_solvers_hold_on_a_stiff_problem(solver):
     times = np.arange(1.0, 11)
     [x] = solved({"x": "-1e6*(x^3 - (2 + cos(t))^3) - sin(t)"}, {"x": 3}, times, solver, 0.25)
     assert np.abs(x - 2 - np.cos(times)).max() < 1e-6
+
+
+def test_rodas3_finds_its_own_steps_through_a_stiff_burst():
+    times, rates = [1, 10, 100], {"x": "-0.04*x + 1e4*y*z", "z": "3e7*y^2"}
+    rates["y"] = f"-({rates['x']}) - {rates['z']}"  # Robertson's reactions
+
+    def robertson(t, u):
+        x, z, y = u
+        return [-0.04 * x + 1e4 * y * z, 3e7 * y**2, 0.04 * x - 1e4 * y * z - 3e7 * y**2]
+
+    exact = solve_ivp(robertson, (0, 100), [1, 0, 0], "Radau", times, rtol=1e-10, atol=1e-14).y
+    assert solved(rates, {"x": 1, "y": 0, "z": 0}, times, "rodas3", 100) == pytest.approx(
+        exact, rel=2e-3
+    )
 
 
 def test_rk4_is_the_same_unrolled_or_not(monkeypatch):

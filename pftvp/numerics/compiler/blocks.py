@@ -16,7 +16,7 @@ ROUTINE = types.void(types.float64, types.float64, _NUMBERS, _NUMBERS, _NUMBERS)
 UNUSED_ROUTINE = np.zeros(1)
 
 # A leg's row. Each measured input then has three columns: start, slope and value at the end.
-STEP, STEPS, HISTORY, START, END, FIRST_INPUT = range(6)
+STEP, STEPS, HISTORY, TOLERANCE, START, END, FIRST_INPUT = range(7)
 
 
 def aligned(rows: int, columns: int) -> np.ndarray:

@@ -9,6 +9,7 @@ from numba import types
 from pftvp.numerics.compiler.blocks import FIRST_INPUT
 from pftvp.numerics.compiler.intrinsics import array_at
 from pftvp.numerics.compiler.jit import LANES, callback, inline, twin_of
+from pftvp.numerics.solvers.controlled import controlled_step
 from pftvp.numerics.solvers.multistep import take_step
 from pftvp.numerics.solvers.runge_kutta import rk4_step, sdirk3_step
 from pftvp.numerics.solvers.system import System
@@ -53,7 +54,14 @@ def _by_sdirk3(system: System, step: int, scheme: np.ndarray, history: np.ndarra
     sdirk3_step(system, step)
 
 
+@inline
+def _by_rodas3(system: System, step: int, scheme: np.ndarray, history: np.ndarray) -> None:
+    controlled_step(system, step, scheme)
+
+
 def address_of_step(scheme: Scheme) -> float:
+    if scheme.is_controlled:
+        return _address(_by_rodas3)
     return _address(take_step if scheme.multistep else _by_sdirk3 if scheme.implicit else _by_rk4)
 
 

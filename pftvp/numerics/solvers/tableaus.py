@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 # Entries of a scheme's array; the weights of the history follow. ADDRESS is that of its compiled
-# step, or 0 if the routine for the rates takes the whole step.
-ADDRESS, IS_MULTISTEP, KEEPS_SLOPES, IMPLICIT, EXPLICIT, FIRST_WEIGHT = range(6)
+# step, or 0 if the routine for the rates takes the whole step. A controlled one counts its TRIES.
+ADDRESS, IS_MULTISTEP, KEEPS_SLOPES, IMPLICIT, EXPLICIT, TRIES, FIRST_WEIGHT = range(7)
 
 
 @dataclass(frozen=True)
@@ -23,13 +23,15 @@ class Scheme:
     explicit: float = 0.0
     history: tuple[float, ...] = ()
     multistep: bool = True
+    # Whether each particle cuts a step into as many as its error asks for.
+    is_controlled: bool = False
 
     @property
     def needs_rates(self) -> bool:
         return self.explicit != 0 or self.implicit == 0
 
     def as_array(self, address: float) -> np.ndarray:
-        head = address, self.multistep, self.explicit != 0, self.implicit, self.explicit
+        head = address, self.multistep, self.explicit != 0, self.implicit, self.explicit, 0
         return np.array([*head, *self.history], dtype=float)
 
 
@@ -41,4 +43,5 @@ SCHEMES = {
     "am2": Scheme(3, implicit=5 / 12, explicit=8 / 12, history=(-1 / 12,)),
     "rk4": Scheme(4, multistep=False),
     "sdirk3": Scheme(3, implicit=1.0, multistep=False),
+    "rodas3": Scheme(3, implicit=1.0, multistep=False, is_controlled=True),
 }
