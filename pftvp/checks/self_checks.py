@@ -9,12 +9,12 @@ from pftvp.checks.constants import constants_of
 from pftvp.checks.smoothed_misfit import check_smoothed_paths
 from pftvp.checks.wording import when
 from pftvp.errors import FitError
-from pftvp.methods.base import Check, Summary, Task, Track
+from pftvp.methods.base import LEAST_INFORMATION, Check, Summary, Task, Track
 from pftvp.problem.priors import Prior
 
 _Q025, _Q16, _Q50, _Q84, _Q975 = range(2, 7)
-# In sds; in nats; and in decades, from the foot of a 95% band to its top.
-_WIDEST_GAP, _LEAST_INFORMATION, WIDEST_BAND = 2.0, 0.005, 6.0
+# In sds; and in decades, from the foot of a 95% band to its top.
+_WIDEST_GAP, WIDEST_BAND = 2.0, 6.0
 
 
 def drop_broken_estimates(task: Task, track: Track) -> None:
@@ -70,10 +70,11 @@ def check_estimates(task: Task, track: Track) -> Iterator[Check]:
         yield Check("decades_of_band", widest, widest < WIDEST_BAND)
     names, values = constants_of(task.problem, track)
     priors = {parameter.name: parameter.prior for parameter in task.problem.parameters}
+    given = {check.name for check in track.checks}
     for name, statistics in zip(names, values[0], strict=True):
-        if name in priors:
+        if name in priors and f"information:{name}" not in given:
             information = _information(priors[name], statistics)
-            yield Check(f"information:{name}", information, information > _LEAST_INFORMATION)
+            yield Check(f"information:{name}", information, information > LEAST_INFORMATION)
 
 
 def _information(prior: Prior, statistics: np.ndarray) -> float:

@@ -10,8 +10,9 @@ from pftvp.dynamics.model import Model
 from pftvp.dynamics.pulses import Pulse
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
-from pftvp.numerics.compiler.blocks import STEP, STEPS
 from pftvp.problem import Problem
+from pftvp.problem.compiled import Equations, equations_of
+from pftvp.problem.graph import symbols_in
 from pftvp.problem.schema import Range, SolverName
 
 # Of a state's spread, of its noise, and of an observation's sd.
@@ -31,18 +32,20 @@ def is_open(problem: Problem) -> bool:
 
 
 def choose_solver(
-    problem: Problem, schedule: Schedule, path: np.ndarray | None = None
+    problem: Problem, schedule: Schedule, path: np.ndarray | None = None, controlled: bool = False
 ) -> tuple[Problem, float]:
     """The cheapest choice that will do, or else the best, with its error over the tolerance.
 
     It is tried on draws from the prior, and around `path` if a fit has found one. Its shape is
-    (row, variable, statistic).
+    (row, variable, statistic). With `controlled`, the choice may be rodas3.
     """
     if not (problem.states or any(schedule.slots)):
         return replace(problem, solver="rk4", step=problem.step or schedule.interval), 0.0
     tried: list[tuple[float, Problem]] = []
-    for name, step in _candidates(problem, _longest_step(schedule)):
+    for name, step in _candidates(problem, schedule, controlled):
         candidate = replace(problem, solver=name, step=step)
+        if name == "rodas3" and path is None:
+            return candidate, 0.0  # it minds its own error, and the prior's far ends do not matter
         try:
             tried.append((solver_error(candidate, schedule, path), candidate))
         except SettingsError:
@@ -52,6 +55,13 @@ def choose_solver(
             break
     error, best = min(tried, key=lambda trial: trial[0])
     return best, error
+
+
+def finer(asked: Problem, chosen: Problem, schedule: Schedule) -> Problem:
+    """With a third of the step, and with rodas3 if `asked` leaves us the choice."""
+    assert chosen.step
+    is_free = asked.solver == "auto" and equations_of(asked, schedule.slots).is_sparse
+    return replace(chosen, solver="rodas3" if is_free else chosen.solver, step=chosen.step / 3)
 
 
 def missed_pulses(problem: Problem, schedule: Schedule) -> list[Pulse]:
@@ -81,23 +91,40 @@ def _longest_step(schedule: Schedule) -> float:
     return step
 
 
-def _candidates(problem: Problem, longest: float) -> Iterator[tuple[SolverName, float]]:
+def _candidates(
+    problem: Problem, schedule: Schedule, controlled: bool
+) -> Iterator[tuple[SolverName, float]]:
     """In order of cost."""
+    steps = [_longest_step(schedule) / 2**k for k in range(10)]
     if problem.solver != "auto":
-        yield from ((problem.solver, longest / 2**k) for k in range(10))
-    elif problem.step:
-        yield from (("rk4", problem.step), ("sdirk3", problem.step))
-    else:
-        yield from (("rk4", longest / 2**k) for k in range(6))
-        yield from (("sdirk3", longest / 2**k) for k in range(5))
-        yield from (("rk4", longest / 256), ("sdirk3", longest / 64))
+        yield from ((problem.solver, step) for step in steps)
+        return
+
+    def of(name: SolverName, places: slice) -> list[tuple[SolverName, float]]:
+        return [(name, step) for step in ([problem.step] if problem.step else steps[places])]
+
+    equations = equations_of(problem, schedule.slots)
+    if controlled and _needs_steps_of_its_own(problem, equations) and equations.is_sparse:
+        yield from of("rodas3", slice(4))
+        return
+    yield from of("rk4", slice(6)) + of("sdirk3", slice(5))
+    if controlled and equations.is_sparse:
+        yield from of("rodas3", slice(4))
+    elif not problem.step:
+        yield from (("rk4", steps[8]), ("sdirk3", steps[6]))
+
+
+def _needs_steps_of_its_own(problem: Problem, equations: Equations) -> bool:
+    """Whether no one step suits all draws: under a rate's wide prior, or with an unknown lag."""
+    in_rates = symbols_in(*(state.rate for state in problem.states))
+    return equations.has_moving_switches or any(
+        p.name in in_rates and p.is_constant and p.prior.is_wide for p in problem.parameters
+    )
 
 
 def solver_error(problem: Problem, schedule: Schedule, path: np.ndarray | None) -> float:
     coarse = Model(problem, schedule, memory=False)
-    fine = Model(problem, schedule, memory=False)
-    fine.legs[:, STEP] /= 2
-    fine.legs[:, STEPS] *= 2
+    fine = coarse.halved()
     rng = np.random.default_rng(0)
     values = np.zeros((coarse.rows, _TRIALS))
     for row, variable in zip(coarse.variable_rows, problem.variables, strict=True):

@@ -2,20 +2,25 @@
 
 from dataclasses import replace
 
+from pftvp.checks.alarms import failed_checks
 from pftvp.checks.answer import refuse_malformed
 from pftvp.checks.self_checks import drop_broken_estimates
-from pftvp.dynamics.solver_choice import choose_solver, is_open, solver_error
+from pftvp.dynamics.solver_choice import choose_solver, finer, is_open, solver_error
 from pftvp.errors import FitError, SkipError, TimeLimitError
 from pftvp.methods.base import Method, Task, Track, hooks
 from pftvp.methods.standalone import pftvp_equations
+from pftvp.numerics.solvers.tableaus import SCHEMES
+
+# How often a fit is made again because the solver is too coarse where the posterior lies.
+_REFINEMENTS = 2
 
 
 def solve(method: Method, task: Task) -> tuple[Task, Track]:
     """Where we choose the solver, check the choice along the path that the fit finds."""
     if not is_open(task.problem):
         return task, _run(method, task)
-    asked, schedule = task.problem, task.schedule
-    task = replace(task, problem=choose_solver(asked, schedule)[0])
+    asked, schedule, controlled = task.problem, task.schedule, method._pftvp_controls_steps
+    task = replace(task, problem=choose_solver(asked, schedule, None, controlled)[0])
     if method._pftvp_solves_itself:
         return task, _run(method, task)
     # Smoothing costs far more than filtering, so it waits for the final choice if it can.
@@ -28,18 +33,20 @@ def solve(method: Method, task: Task) -> tuple[Task, Track]:
     except TimeLimitError:
         raise
     except FitError:
-        if asked.solver != "auto" or task.problem.solver == "sdirk3":
+        if asked.solver != "auto" or SCHEMES[task.problem.solver].implicit:
             raise
         # The model may have turned stiff on the way.
         task = replace(task, problem=replace(task.problem, solver="sdirk3"))
         track = _run(method, task)
     first, count = next(iter(track.estimates.values())), len(asked.variables)
     # Without the states, or their bands, there is no path to check along.
+    # Where rodas3 is chosen a filter may well go astray, and the smoother's own check is the judge.
     if (
         first.has_bands[:count].sum() == count
+        and not (waits and SCHEMES[task.problem.solver].is_controlled)
         and solver_error(task.problem, schedule, first.values) > 1
     ):
-        better, error = choose_solver(asked, schedule, first.values)
+        better, error = choose_solver(asked, schedule, first.values, controlled)
         if (better.solver, better.step) != (task.problem.solver, task.problem.step):
             task = replace(task, problem=better)
             track = _run(method, task)
@@ -52,6 +59,11 @@ def solve(method: Method, task: Task) -> tuple[Task, Track]:
         task, doubts = replace(task, smooth=True, checkpoint=track.checkpoint), track.doubts
         track = _run(method, task)
         track.doubts += doubts
+    for _ in range(_REFINEMENTS * controlled):
+        if "solver_error" not in failed_checks(track) or asked.step:
+            break
+        task = replace(task, problem=finer(asked, task.problem, schedule), checkpoint=None)
+        track = _run(method, task)
     return task, track
 
 

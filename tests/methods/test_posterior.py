@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import linalg, stats
+from scipy import linalg, special, stats
 
 from pftvp.methods.adaptive.prior import PRIOR
 from tests.exact import KICK, SD, STEP, column, errors, fit, kalman, linear, linear_data
@@ -30,6 +30,12 @@ def assert_quantiles(row, grid, weights, tolerance):
         assert row[name] == pytest.approx(exact, abs=allowed), name
 
 
+def assert_evidence(result, runs, log_prior):
+    exact = special.logsumexp(np.array([total for _, total, _ in runs]) + log_prior)
+    assert 0 < result.log_likelihood_se < 0.15
+    assert result.log_likelihood == pytest.approx(exact, abs=4 * result.log_likelihood_se + 0.02)
+
+
 @pytest.mark.parametrize("seed", [1, 2])
 def test_an_unknown_decay_rate_matches_a_grid_of_kalman_smoothers(seed):
     problem = linear(
@@ -37,13 +43,13 @@ def test_an_unknown_decay_rate_matches_a_grid_of_kalman_smoothers(seed):
     )
     logs = np.linspace(-3, 2.5, 221)
     moves = [linalg.expm(STEP * np.array([[-k, 1], [0, 0]])) for k in np.exp(logs)]
-    weights, mean, sd = mixture(
-        [kalman(DATA.y, move=move) for move in moves], stats.norm.logpdf(logs, 0, 0.7)
-    )
+    runs = [kalman(DATA.y, move=move) for move in moves]
+    weights, mean, sd = mixture(runs, stats.norm.logpdf(logs, 0, 0.7))
     result = fit(problem, DATA, smooth=True, seed=seed)
     assert max(errors(result, "smoothed", mean, sd)) < 0.15
     assert_quantiles(result.constants.set_index("variable").loc["k"], np.exp(logs), weights, 0.25)
     assert np.ptp(column(result, "k", "q50", "smoothed")) == 0
+    assert_evidence(result, runs, stats.norm.logpdf(logs, 0, 0.7) + np.log(logs[1] - logs[0]))
     assert result.checks.ok.all()
 
 
@@ -58,6 +64,25 @@ def test_a_learned_state_noise_matches_a_grid_of_kalman_smoothers():
     assert max(errors(result, "smoothed", mean, sd)) < 0.08
     learned = result.constants.set_index("variable").loc["noise:x"]
     assert learned["mean"] == pytest.approx(weights @ levels, abs=0.03)
+    assert_evidence(result, runs, np.log(prior))
+
+
+def test_each_of_two_peaks_of_a_constant_gets_its_mass():
+    # The decay is the square of log k, and the prior favours one of its two roots.
+    prior = {"lognormal": [np.exp(2.5), 2]}
+    problem = linear(
+        states__x__rate="theta - log(k)^2*x", parameters__k={"prior": prior, "drift": 0}
+    )
+    logs = np.linspace(-2.5, 2.5, 251)
+    moves = [linalg.expm(STEP * np.array([[-k, 1], [0, 0]])) for k in logs**2]
+    runs = [kalman(DATA.y, move=move) for move in moves]
+    log_prior = stats.norm.logpdf(logs, 2.5, 2) + np.log(logs[1] - logs[0])
+    weights = mixture(runs, log_prior)[0]
+    assert 0.2 < weights[logs < 0].sum() < 0.4 and weights[np.abs(logs) < 0.2].sum() < 0.03
+    result = fit(problem, DATA, smooth=True)
+    lesser = (result.samples(1000).query("variable == 'k'").value < 1).mean()
+    assert lesser == pytest.approx(weights[logs < 0].sum(), abs=0.08)
+    assert_evidence(result, runs, log_prior)
 
 
 def test_a_rate_from_few_counts_has_its_skewed_posterior():
@@ -191,27 +216,6 @@ def test_a_smoother_that_parts_from_the_filter_is_reported(monkeypatch):
     result = fit(linear(), DATA, smooth=True)
     assert result.checks.set_index("check").value["gap_to_filter"] == pytest.approx(3, rel=0.01)
     assert "3 sd apart" in result.warnings[0]
-
-
-def test_chains_that_do_not_mix_run_longer_and_are_reported(monkeypatch):
-    from pftvp.methods.adaptive.posterior.chains import Chains
-
-    sweeps = []
-
-    def stuck_apart(self, is_greedy):
-        sweeps.append(is_greedy)
-        self.scores[:, -1] = np.where(np.arange(self.lanes) < self.lanes // 2, -1.0, 1.0)
-        self.marginal = self.laplace.descend(self.hyper(), self.reference, 10)
-
-    monkeypatch.setattr(Chains, "sweep", stuck_apart)
-    monkeypatch.setattr(Chains, "cull", lambda self: None)
-    problem = linear(
-        states__x__rate="theta - k*x", parameters__k={"prior": {"lognormal": [1, 0.7]}, "drift": 0}
-    )
-    result = fit(problem, DATA, smooth=True)
-    assert len(sweeps) > 50
-    assert "gap_between_halves" in result.checks.query("not ok").check.tolist()
-    assert "did not converge" in result.warnings[0]
 
 
 def test_a_forecast_of_overlapping_totals_has_their_closed_form():

@@ -12,6 +12,8 @@ from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.modes.block import Block, largest_block
 from pftvp.methods.base import Method, Task, Track
 from pftvp.problem import Problem
+from pftvp.problem.definition import Parameter
+from pftvp.problem.loading import SMALLEST_POSITIVE
 
 # A member's work grows as the cube of its rows, so the bank halves beyond each of these.
 _ROWS_THAT_HALVE = 26, 44, 80
@@ -38,9 +40,11 @@ class Adaptive(Method):
     default_particles: ClassVar = 256
     learns: ClassVar = ("drift", "noise", "sd")
     smooths_after_resuming: ClassVar = True
+    _pftvp_controls_steps: ClassVar = True
 
     def adapt(self, problem: Problem) -> Problem:
-        return with_one_step_solver(problem)
+        parameters = tuple(map(_on_its_own_scale, problem.parameters))
+        return with_one_step_solver(replace(problem, parameters=parameters))
 
     def kernels(self, problem: Problem, smooth: bool) -> list[str]:
         summarises = ["pftvp.numerics.summaries:_summarise"] * bool(smooth or problem.outputs)
@@ -81,6 +85,14 @@ class Adaptive(Method):
         if is_exact(members):
             return None
         return FilterOfModes(task, reduction, members, _size(task, members))
+
+
+def _on_its_own_scale(parameter: Parameter) -> Parameter:
+    """No Gaussian and no tangent serves a constant over powers of ten, unless of its logarithm."""
+    if not (parameter.is_constant and parameter.prior.is_wide):
+        return parameter
+    bounds = parameter.bounds._replace(low=max(parameter.bounds.low, SMALLEST_POSITIVE))
+    return replace(parameter, log=True, bounds=bounds)
 
 
 def _size(task: Task, members: Members) -> int:

@@ -54,6 +54,10 @@ class Summary(NamedTuple):
         return Summary(tuple(self.variables[k] for k in kept), self.values[:, kept])
 
 
+# In nats. The check `information:NAME` fails below it; a method may give that check itself.
+LEAST_INFORMATION = 0.005
+
+
 class Check(NamedTuple):
     """A test of a fit on itself."""
 
@@ -164,6 +168,8 @@ class Method(ABC):
     smooths_after_resuming: ClassVar[bool] = False
     # Whether the problem's solver is mere advice to it, so that another is no reason to run again.
     _pftvp_solves_itself: ClassVar[bool] = False
+    # Whether `solver: auto` may become rodas3, in which each particle picks its own steps.
+    _pftvp_controls_steps: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)

@@ -55,7 +55,7 @@ class Layout(NamedTuple):
 class Hyperparameters(NamedTuple):
     """What a chain holds fixed while its path is found."""
 
-    constants: Floats2  # (constant, lane): normal scores
+    constants: Floats2  # (constant, lane): as `Unknowns` has them
     first_scales: Floats2  # (control at the start, lane)
     variances: Floats3  # (control of a leg, 2, lane): without a jump, and of a jump
     turning: Floats3  # (free parameter, 2, lane): damping and frequency

@@ -1,80 +1,135 @@
 """What the draws say about their own quality."""
 
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
-from pftvp.methods.adaptive.posterior.chains import Chains
+from pftvp.methods.adaptive.posterior import statistics
 from pftvp.methods.adaptive.posterior.draws import Sample
-from pftvp.methods.base import Check
+from pftvp.methods.base import LEAST_INFORMATION, Check, Evidence
+from pftvp.problem import Problem
+from pftvp.problem.definition import Parameter, State
 
-_ROWS_CHECKED = 40
+# So many consecutive chains share a start, and make a superchain.
+KIN = 4
+# θ is judged at so many rows, evenly spread, by its root mean square over them.
+_ROWS_CHECKED = 24
+# A path has not settled if Gauss–Newton still promises this many nats.
+_UNSETTLED = 2.0
+# The log weights' variance grows with the record, so it is judged for each stretch of so many legs.
 _LEGS_PER_STRETCH = 50
-_WANTED_DRAWS = 150
+# Where each check fails. A gap of 0.45 sd would leave a 95% band covering 92.5%.
+LIMITS = {
+    "stuck_chains": 0.3,
+    "unconverged_paths": 0.3,
+    "r_hat": 1.5,
+    "gap_between_halves": 0.6,
+    "gap_early_to_late": 0.45,
+    "gap_in_evidence": 1.5,
+    "solver_error": 1.0,
+    "spread_of_weights": 10.0,
+}
+_LEAST_EFFECTIVE, _LEAST_POWER = 50, 0.1
 
 
-def convergence_checks(
-    sample: Sample, weights: np.ndarray, chains: Chains
-) -> tuple[list[Check], bool]:
-    """The checks, and whether the chains should run for longer."""
-    lanes, problem, legs = chains.lanes, chains.laplace.setting.model.problem, chains.laplace.legs
-    rows = np.unique(np.linspace(0, len(sample.values) - 1, _ROWS_CHECKED).astype(int))
-    values = sample.values[rows, len(problem.states) if problem.parameters else 0 :]
-    z = _ranks(values, weights)  # (row, variable, draw), with mean 0 and sd 1
-    draw = np.arange(len(weights))
-    # Each chain's share of the error of the mean; chains are as good as independent.
-    errors = (z * weights).reshape(*z.shape[:2], -1, lanes).sum(axis=2)
-    effective = 1 / max(np.square(errors).sum(axis=2).mean(axis=0).max(), 1 / len(weights))
-    unsettled = float(weights @ ~(sample.decrement < 2))
-    sound = np.sort(np.where(np.isfinite(sample.log_weights), sample.log_weights, -1e300))
-    spread = (sound[int(0.9 * len(sound))] - sound[len(sound) // 2]) / 1.28
-    bend = min(spread / max(legs / _LEGS_PER_STRETCH, 1) ** 0.5, 1e9)
-    halves, trend = (
-        _gap(z, weights, draw % lanes < lanes // 2),
-        _gap(z, weights, draw < len(draw) // 2),
+class Answer(NamedTuple):
+    """What a sampler gives."""
+
+    sample: Sample
+    weights: np.ndarray
+    checks: list[Check]
+    evidence: Evidence | None = None
+    # For each row, the share of draws with a jump since the row before.
+    jump_shares: np.ndarray | None = None
+
+
+def below_limit(name: str, value: float) -> Check:
+    return Check(name, float(value), bool(value < LIMITS[name]))
+
+
+def enough_draws(effective: float) -> Check:
+    return Check("effective_draws", float(effective), bool(effective >= _LEAST_EFFECTIVE))
+
+
+def compare_chains(
+    problem: Problem,
+    sample: Sample,
+    levels: Mapping[str, np.ndarray],
+    weights: np.ndarray,
+    stuck: np.ndarray,
+) -> dict[str, Check]:
+    """By name. `stuck` has an entry for each chain, and `levels` are those that a fit reports."""
+    by_chain = weights.reshape(-1, len(stuck))
+    is_early = np.arange(len(by_chain))[:, None] < len(by_chain) // 2 + np.zeros(len(stuck))
+    is_first = np.zeros(by_chain.shape) + np.arange(len(stuck)) < len(stuck) // 2
+    found = [(1 / len(weights), 1.0, 0.0, 0.0)]
+    others = [values[None] for values in (*levels.values(), sample.log_likelihoods)]
+    for place, values in enumerate(others + _courses(problem, sample)):
+        own = np.nan_to_num(values).reshape(len(values), *by_chain.shape)
+        own = own[np.ptp(own, axis=(1, 2)) > 0]
+        if not len(own):  # The model may fix them. Where they should vary, the chains are `stuck`.
+            continue
+        scores = statistics.normal_scores(own)
+        squares = (
+            statistics.squared_error(scores, by_chain) * (place >= len(others)),
+            statistics.nested_r_hat(scores, KIN) ** 2,
+            statistics.gap(scores, by_chain, is_first) ** 2,
+            statistics.gap(scores, by_chain, is_early) ** 2 * (len(by_chain) > 1),
+        )
+        found.append(tuple(square.mean() for square in squares))
+    error, r_hat, halves, trend = np.max(found, axis=0)
+    # Chains that never moved say nothing of the spread, however well they agree.
+    effective = 1 / error if not stuck.all() else 1.0
+    checks = (
+        below_limit("stuck_chains", stuck.mean()),
+        below_limit("unconverged_paths", weights[~(sample.decrement < _UNSETTLED)].sum()),
+        enough_draws(effective),
+        below_limit("r_hat", r_hat**0.5),
+        below_limit("gap_between_halves", halves**0.5),
+        below_limit("gap_early_to_late", trend**0.5),
     )
-    of_chains = [
-        Check("unconverged_paths", unsettled, unsettled < 0.3),
-        Check("effective_draws", effective, effective >= 50),
-        Check("gap_between_halves", halves, halves < 0.45),
-        Check("gap_early_to_late", trend, trend < 0.45),
+    return {check.name: check for check in checks}
+
+
+def check_weights(log_weights: np.ndarray, power: float, legs: int) -> list[Check]:
+    """Of the paths' weights, which were raised to `power`."""
+    stretches = max(legs / _LEGS_PER_STRETCH, 1) ** 0.5
+    sound = np.sort(np.where(np.isfinite(log_weights), log_weights, -1e300))
+    # The upper tail is what matters, and the ninth decile of a normal lies 1.28 sd up.
+    spread = (sound[int(0.9 * len(sound))] - sound[len(sound) // 2]) / 1.28
+    return [
+        below_limit("spread_of_weights", min(spread / stretches, 1e9)),
+        Check("power_of_weights", power, power * stretches > _LEAST_POWER),
     ]
-    wanted = min(_WANTED_DRAWS, 0.1 * len(weights), 2 * lanes)
-    needs_time = effective < wanted or trend > 0.25 or not all(check.ok for check in of_chains)
-    return [*of_chains, Check("spread_of_weights", bend, bend < 10)], needs_time
 
 
-def is_too_coarse(chains: Chains) -> bool:
-    """Whether the data are so precise that a free parameter must bend within a leg.
+def check_solver(coarse: np.ndarray, fine: np.ndarray) -> Check:
+    """From the log densities of the same draws, at the solver's step and at half of it."""
+    changes = np.abs(fine - coarse)[np.isfinite(coarse)]
+    changes = np.nan_to_num(changes, nan=1e9, posinf=1e9)
+    return below_limit("solver_error", np.median(changes) if len(changes) else 0.0)
 
-    A chord misses the mean of a parabola by a twelfth of its second difference.
+
+def informed(constants: Sequence[Parameter | State], hessians: np.ndarray) -> list[Check]:
+    """The constants that the likelihood's curvature shows to be informed, and by how much.
+
+    `hessians` has the shape (draw, constant, constant), in the units of `Unknowns`. Unlike the
+    draws' quantiles, it has no noise that could hide a little information.
     """
-    setting, schedule = chains.laplace.setting, chains.laplace.setting.model.schedule
-    rows, edges = setting.layout.free, schedule.row_legs[1 : schedule.data_rows - 1] + 1
-    # An event's leg has no length, and is passed over.
-    moves = np.flatnonzero((schedule.end > schedule.start)[: schedule.data_legs])
-    after = np.searchsorted(moves, edges)
-    is_inner = (after > 0) & (after < len(moves))
-    edges, after = edges[is_inner], after[is_inner]
-    if not len(edges):
-        return False
-    path = chains.laplace.new_path()
-    chains.laplace.backward_pass(hyper := chains.hyper(), chains.reference)
-    chains.laplace.simulate(hyper, chains.reference, path, key=chains.key())
-    low, high = np.quantile(path.x[edges[:, None], rows], [0.16, 0.84], axis=-1)
-    steps = np.diff(chains.reference.path.x[:, rows].mean(axis=-1), axis=0)
-    bends = steps[moves[after]] - steps[moves[after - 1]]
-    return bool(np.minimum((bends / (6 * (high - low))) ** 2, 4).mean(axis=0).max() > 0.35)
+    values, vectors = np.linalg.eigh(np.nan_to_num(hessians, posinf=0, neginf=0))
+    variances = (vectors**2 / (1 + np.maximum(values, 0))[:, None]).sum(axis=-1)
+    nats = (-0.5 * np.log(variances).mean(axis=0)).tolist()
+    pairs = zip(constants, nats, strict=True)
+    return [
+        Check(f"information:{p.name}", own, True) for p, own in pairs if own > LEAST_INFORMATION
+    ]
 
 
-def _ranks(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    ranks = np.empty(values.shape)
-    np.put_along_axis(ranks, values.argsort(axis=-1), np.arange(values.shape[-1]), axis=-1)
-    ranks -= (ranks @ weights)[..., None]
-    spread = np.sqrt(ranks**2 @ weights)[..., None]
-    varies = np.fmax.reduce(values, axis=-1) > np.fmin.reduce(values, axis=-1)
-    return varies[..., None] * ranks / (spread + 1e-9)
-
-
-def _gap(z: np.ndarray, weights: np.ndarray, first: np.ndarray) -> float:
-    """Between the means of two parts, in sds: over time as an RMS, for the worst variable."""
-    one, other = (weights * part / ((weights * part).sum() + 1e-300) for part in (first, ~first))
-    return float(np.sqrt(np.square(z @ (one - other)).mean(axis=0)).max())
+def _courses(problem: Problem, sample: Sample) -> list[np.ndarray]:
+    """Of the parameters, or else of the states. Each has the shape (row, draw)."""
+    rows = np.unique(np.linspace(0, len(sample.values) - 1, _ROWS_CHECKED).astype(int))
+    return [
+        sample.values[rows[:1] if parameter.is_constant else rows, column]
+        for column, parameter in enumerate(problem.parameters, start=len(problem.states))
+    ] or list(sample.values[rows].swapaxes(0, 1))

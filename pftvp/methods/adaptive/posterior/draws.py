@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtr
 
 from pftvp.methods.adaptive.jumps import draw_jumps
-from pftvp.methods.adaptive.posterior.arrays import Path
+from pftvp.methods.adaptive.posterior.arrays import Hyperparameters, Path
 from pftvp.methods.adaptive.posterior.chains import Chains
 from pftvp.methods.adaptive.posterior.forward import Steering, roll_out
 from pftvp.methods.adaptive.posterior.layout import Setting
-from pftvp.methods.adaptive.refinement import tempered
+
+_POWERS = 0.8 ** np.arange(120)
 
 
 @dataclass
@@ -18,10 +20,12 @@ class Sample:
 
     values: np.ndarray  # (row, variable, draw), on the natural scale
     expected: np.ndarray  # (row, observation, draw)
-    log_weights: np.ndarray
-    scores: np.ndarray  # (axis, draw)
-    last_state: np.ndarray  # (row of the state, draw)
+    log_likelihoods: np.ndarray  # of the readings, given the path
+    levels: np.ndarray  # (level axis, draw), in the unit cube
+    first_state: np.ndarray  # (row of the state, draw)
+    last_state: np.ndarray
     last_jumps: np.ndarray  # (series, draw)
+    log_weights: np.ndarray
     decrement: np.ndarray  # what Gauss–Newton had left to gain
 
     @classmethod
@@ -30,26 +34,46 @@ class Sample:
         return cls(*(np.concatenate(same, axis=-1) for same in arrays))
 
 
+def sample_of(
+    setting: Setting,
+    path: Path,
+    hyper: Hyperparameters,
+    levels: np.ndarray,
+    log_likelihoods: np.ndarray,
+) -> Sample:
+    """Each sound path has the log weight 0. `levels` has the shape (lane, level axis)."""
+    schedule = setting.model.schedule
+    values, expected = _at_rows(setting, path, schedule.row_legs[: schedule.data_rows])
+    is_sound = np.isfinite(log_likelihoods + values.sum(axis=(0, 1)))
+    return Sample(
+        values=values,
+        expected=expected,
+        log_likelihoods=log_likelihoods,
+        levels=levels.T,
+        first_state=path.x[0].copy(),
+        last_state=path.x[-1].copy(),
+        last_jumps=hyper.jumps[-1].copy(),
+        log_weights=np.where(is_sound, 0.0, -np.inf),
+        decrement=np.zeros(len(levels)),
+    )
+
+
 def draw_paths(chains: Chains, count: int) -> list[Sample]:
-    """So many from each chain."""
+    """So many from each chain, with the weights of (S20)."""
     laplace, hyper, path = chains.laplace, chains.hyper(), chains.laplace.new_path()
-    marginal, schedule = (
+    marginal, levels = (
         laplace.backward_pass(hyper, chains.reference),
-        laplace.setting.model.schedule,
+        chains.points[:, : chains.axes],
     )
     samples = []
     for _ in range(count):
         proposal = laplace.simulate(hyper, chains.reference, path, key=chains.key())
         readings, _, controls = laplace.costs(hyper, path)
-        log_weights = marginal.least_cost + proposal - readings - controls
-        values, expected = _at_rows(laplace.setting, path, schedule.row_legs[: schedule.data_rows])
-        is_sound = np.isfinite(log_weights + values.sum(axis=(0, 1)))
-        samples.append(
-            Sample(
-                values, expected, np.where(is_sound, log_weights, -np.inf), chains.scores.T,
-                path.x[-1].copy(), chains.jumps[-1].copy(), marginal.decrement,
-            )
-        )  # fmt: skip
+        sample = sample_of(laplace.setting, path, hyper, ndtr(levels), -readings)
+        logs = sample.log_weights + marginal.least_cost + proposal - readings - controls
+        sample.log_weights = np.where(np.isfinite(logs), logs, -np.inf)
+        sample.decrement = marginal.decrement
+        samples.append(sample)
     return samples
 
 
@@ -100,7 +124,12 @@ def _at_rows(setting: Setting, path: Path, legs: np.ndarray) -> tuple[np.ndarray
     return np.clip(values, low, high, out=values), path.y[legs]
 
 
-def temper(log_weights: np.ndarray, least: float) -> np.ndarray:
-    """Weights, raised to the greatest power up to 1 that leaves `least` effective draws."""
-    spread = min(least, 0.5 * np.isfinite(log_weights).sum())
-    return tempered(log_weights, spread, 0.8 ** np.arange(120))
+def flatten(log_weights: np.ndarray, least: float) -> tuple[np.ndarray, float]:
+    """Weights, raised to the greatest power up to 1 that leaves `least` effective; that power."""
+    least = min(least, 0.5 * np.isfinite(log_weights).sum())
+    for power in _POWERS.tolist():
+        weights = np.exp(power * (log_weights - log_weights.max()))
+        weights /= weights.sum()
+        if weights @ weights <= 1 / least:
+            break
+    return weights, power

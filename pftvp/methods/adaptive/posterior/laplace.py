@@ -62,9 +62,10 @@ class Reference:
         for own, theirs in pairs:
             np.copyto(own, theirs, where=chosen)
 
-    def reorder(self, lanes: np.ndarray) -> None:
-        for own in (*self.path, *self.tangent):
-            own[:] = own[..., lanes]
+    def copy_from(self, other: "Reference", lanes: np.ndarray) -> None:
+        pairs = zip((*self.path, *self.tangent), (*other.path, *other.tangent), strict=True)
+        for own, theirs in pairs:
+            own[:] = theirs[..., lanes]
 
 
 class Marginal(NamedTuple):

@@ -1,5 +1,6 @@
 """From a problem, and from points of the prior's cube, to the arrays that the kernels take."""
 
+import copy
 import math
 
 import numpy as np
@@ -9,6 +10,7 @@ from pftvp.methods.adaptive.gaussian import motion, update
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.posterior.arrays import SCORES, Hyperparameters, Layout
 from pftvp.methods.adaptive.posterior.forward import Solver
+from pftvp.methods.adaptive.posterior.unknowns import Unknowns
 from pftvp.problem.definition import Parameter, State
 
 # Of a parameter's scale: the distance over which its barrier grows by a factor of e. It is small
@@ -21,7 +23,10 @@ _TINY = 1e-300
 
 
 class Setting:
-    """`constants` are the places, among the variables, of the unknowns that the chains move."""
+    """`constants` are the places, among the variables, of the unknowns that the chains move.
+
+    `starts` are the variables in the order of their controls, in which those come first.
+    """
 
     def __init__(self, members: Members, samples_constants: bool = True) -> None:
         self.members, self.model = members, members.model
@@ -38,6 +43,11 @@ class Setting:
             and not v.prior.is_known
         ]
         order = [*self.constants, *(k for k in range(len(variables)) if k not in self.constants)]
+        self.starts = [variables[k] for k in order]
+        own = self.starts[: len(self.constants)]
+        self.unknowns = Unknowns(members.level_axes, [constant.prior for constant in own])
+        tables = [Unknowns(0, [v.prior]).values(SCORES[:, None])[:, 0] for v in own]
+        tables += [variable.prior.at_scores(SCORES) for variable in self.starts[len(own) :]]
         ramps, slopes, partners = np.arange(size - 3 * free, size).reshape(3, free)
         self._noisy = [
             row
@@ -66,7 +76,7 @@ class Setting:
             kept=kept,
             constants=len(self.constants),
             first_rows=np.array(first_rows, np.int64),
-            priors=np.array([*(_prior_table(variables[k]) for k in order), *[SCORES] * (2 * free)]),
+            priors=np.array([*map(as_row, self.starts, tables), *[SCORES] * (2 * free)]),
             rows=rows,
             series=series,
             factors=self._factors(lengths, len(rows)),
@@ -78,6 +88,12 @@ class Setting:
             readings=model.readings("score"),
         )
         self.solver = Solver._make([*model.solver, *model.observer, model.kinds])
+
+    def halved(self) -> "Setting":
+        """The same with half of each of the solver's steps."""
+        finer, model = copy.copy(self), self.model.halved()
+        finer.solver = Solver._make([*model.solver, *model.observer, model.kinds])
+        return finer
 
     def _factors(self, lengths: np.ndarray, controls: int) -> np.ndarray:
         """Shape (leg, control, 2): what turns the squares of two levels into σ², in (S2)."""
@@ -136,6 +152,6 @@ def working_bounds(variable: State | Parameter) -> tuple[float, float]:
     return math.log(low) if low > 10 * _TINY else -math.inf, math.log(high)
 
 
-def _prior_table(variable: State | Parameter) -> np.ndarray:
-    values = variable.prior.at_scores(SCORES)
+def as_row(variable: State | Parameter, values: np.ndarray) -> np.ndarray:
+    """Natural values as a path holds them."""
     return np.log(np.maximum(values, _TINY)) if variable.log else values

@@ -3,18 +3,31 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian.hypotheses import trace_jumps
-from pftvp.methods.adaptive.posterior.arrays import SCORES
-from pftvp.methods.adaptive.posterior.chains import Chains
-from pftvp.methods.adaptive.posterior.laplace import Laplace, Marginal
+from pftvp.methods.adaptive.posterior.arrays import SCORES, Path
+from pftvp.methods.adaptive.posterior.chains import Chains, log_masses
+from pftvp.methods.adaptive.posterior.convergence import KIN
+from pftvp.methods.adaptive.posterior.direct.likelihood import DirectLikelihood
+from pftvp.methods.adaptive.posterior.direct.search import search
+from pftvp.methods.adaptive.posterior.laplace import Laplace, Marginal, Reference
 from pftvp.methods.adaptive.posterior.layout import Setting
+from pftvp.methods.adaptive.posterior.unknowns import Unknowns
 from pftvp.numerics.compiler.packs import WIDTH, by_member
 from pftvp.numerics.weights import draw_evenly
 
+# A bank after the last row, its points and its weights.
+BankEnd = tuple[Bank, np.ndarray, np.ndarray]
+
+# Gauss–Newton steps from a first guess, which may be far off.
 _FIRST_STEPS = 30
+# Without constants, one guess is enough if this share of its paths have settled.
+_MOST = 0.8
+_GUESSES = 4
+# The most unknowns of a search, and its most operations: some seconds.
+_MOST_SEARCHED, _TO_SEARCH = 30, 4e10
 
 
 def draw_members(bank: Bank, points: np.ndarray, drawn: np.ndarray) -> np.ndarray:
@@ -78,20 +91,51 @@ def _replay(
     return _as_path(bank, means.reshape(legs + 1, size, -1)), jumped
 
 
+def guesses_of(likelihood: DirectLikelihood, end: BankEnd, rng: np.random.Generator) -> np.ndarray:
+    """Points at which a search may start: the bank's levels and constants, and drawn starts."""
+    (bank, points, weights), unknowns = end, likelihood.unknowns
+    drawn, setting = draw_evenly(weights, _GUESSES, rng), likelihood.setting
+    axes, constants = len(likelihood.level_axes), _constants(setting, bank, drawn, rng)
+    guesses = unknowns.draw(_GUESSES, rng)
+    guesses[:, :axes] = ndtri(draw_members(bank, points, drawn))[:, likelihood.level_axes]
+    guesses[:, axes : axes + constants.shape[1]] = constants
+    return guesses
+
+
+def _constants(
+    setting: Setting, bank: Bank, drawn: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Shape (draw, constant), as `Unknowns` has them: one draw from each of these members."""
+    own = setting.starts[: len(setting.constants)]
+    if not own:
+        return np.empty((len(drawn), 0))
+    last = draw_states(bank, drawn, rng)[0][setting.layout.first_rows[: len(own)]].T
+    values = np.where([constant.log for constant in own], np.exp(last), last)
+    return Unknowns(0, [constant.prior for constant in own]).points(values)
+
+
 def start_chains(
-    setting: Setting, bank: Bank, points: np.ndarray, weights: np.ndarray, lanes: int,
-    rng: np.random.Generator, tell: Callable[[], None],
-) -> Chains:  # fmt: skip
-    """Each from the better of two first guesses: the filter's path, and the prior's."""
+    setting: Setting,
+    ends: list[BankEnd],
+    lanes: int,
+    rng: np.random.Generator,
+    tell: Callable[[], None],
+) -> Chains:
+    """Each population from a bank of its own, and each superchain from one member of that."""
     members, layout, count = setting.members, setting.layout, len(setting.constants)
-    drawn = rng.permutation(draw_evenly(weights, lanes, rng))
-    levels = draw_members(bank, points, drawn)
-    beliefs = members.beliefs(np.column_stack([levels, points[drawn, members.level_axes :]]))
+    parts = []
+    for bank, points, weights in ends:
+        drawn = draw_evenly(weights, lanes // 2 // KIN, rng)
+        own = (
+            draw_members(bank, points, drawn),
+            points[drawn],
+            _constants(setting, bank, drawn, rng),
+        )
+        parts.append([np.repeat(part, KIN, axis=0) for part in own])
+    levels, points, constants = map(np.concatenate, zip(*parts, strict=True))
+    beliefs = members.beliefs(np.column_stack([levels, points[:, members.level_axes :]]))
     guide, jumped = _replay(Bank.start(members, beliefs, members.hypotheses), rng, tell)
-    last = draw_states(bank, drawn, rng)[0]
-    constants = np.empty((lanes, count))
     for c, (row, table) in enumerate(zip(layout.first_rows[:count], layout.priors, strict=False)):
-        constants[:, c] = np.clip(np.interp(last[row], table, SCORES), -5, 5)
         guide[:, row] = np.interp(constants[:, c], SCORES, table)
     guide[0, layout.first_rows[count:]] = layout.priors[count:, len(SCORES) // 2, None]
     sizes = np.abs(guide[:, : setting.model.inputs]).mean(axis=0)
@@ -100,23 +144,65 @@ def start_chains(
     other.path.x[:] = guide
     laplace.linearise(other)
     jumps = np.repeat(jumped[:, None], setting.series, axis=1)
-    hyper = setting.hyper(levels, constants, jumps)
-    marginal = laplace.follow(hyper, other, reference, _FIRST_STEPS)
-    scores = np.column_stack([ndtri(levels), constants])
-    if count or not np.quantile(marginal.decrement, 0.8) < 1:
-        # Half of these also take their constants from the prior, in case the filter lost a mode.
-        constants = np.where(
-            np.arange(lanes)[:, None] % 2, constants, rng.standard_normal(constants.shape)
-        )
-        hyper = setting.hyper(levels, constants, jumps)
-        laplace.backward_pass(hyper, other)
-        laplace.simulate(hyper, other, other.path, is_steered=False)
-        second = laplace.descend(hyper, other, _FIRST_STEPS)
-        prior = 0.5 * (scores[:, members.level_axes :] ** 2 - constants**2).sum(axis=1)
-        better = second.safe_evidence + prior > marginal.safe_evidence
+    marginal = laplace.follow(
+        setting.hyper(levels, constants, jumps), other, reference, _FIRST_STEPS
+    )
+    points = np.column_stack([ndtri(levels), constants])
+    if count or not np.quantile(marginal.decrement, _MOST) < 1:
+        others, second = _second_guess(laplace, points, jumps, other, rng, tell)
+        log_prior = setting.unknowns.log_prior
+        better = log_masses(second, log_prior(others)) > log_masses(marginal, log_prior(points))
         reference.take(other, better)
-        scores[better, members.level_axes :] = constants[better]
+        points[better] = others[better]
         marginal = Marginal(
-            *(np.where(better, a, b) for a, b in zip(second, marginal, strict=True))
+            *(np.where(better, *pair) for pair in zip(second, marginal, strict=True))
         )
-    return Chains(laplace, scores, jumps, reference, marginal, rng)
+    return Chains(laplace, points, jumps, (reference, marginal), rng)
+
+
+def _second_guess(
+    laplace: Laplace,
+    points: np.ndarray,
+    jumps: np.ndarray,
+    out: Reference,
+    rng: np.random.Generator,
+    tell: Callable[[], None],
+) -> tuple[np.ndarray, Marginal]:
+    """In case the filter lost a peak: other points, and paths that start with no random term."""
+    setting, lanes, axes = laplace.setting, laplace.lanes, laplace.setting.members.level_axes
+    points = points.copy()
+    peaks = _paths_at_peaks(setting, out.path, rng, tell) if setting.unknowns.is_wide else None
+    if peaks is None:
+        from_prior = np.repeat(setting.unknowns.draw(lanes // KIN, rng), KIN, axis=0)
+        is_drawn = np.arange(lanes) // KIN % 2 == 0
+        points[is_drawn, axes:] = from_prior[is_drawn, axes:]
+    else:
+        points[:, axes:] = peaks
+    hyper = setting.hyper(ndtr(points[:, :axes]), points[:, axes:], jumps)
+    if peaks is None:
+        laplace.backward_pass(hyper, out)
+        laplace.simulate(hyper, out, out.path, is_steered=False)
+    return points, laplace.descend(hyper, out, _FIRST_STEPS)
+
+
+def _paths_at_peaks(
+    setting: Setting, out: Path, rng: np.random.Generator, tell: Callable[[], None]
+) -> np.ndarray | None:
+    """Each population searches the model without its random terms. Returns (lane, constant)."""
+    sds = [axis for name, axis in setting.members.axes.items() if name.startswith("sd ")]
+    likelihood, chosen = DirectLikelihood(setting, sds, tell), []
+    if likelihood.unknowns.count > _MOST_SEARCHED:
+        return None
+    for _ in range(2):
+        peaks = search(likelihood, np.empty((0, likelihood.unknowns.count)), _TO_SEARCH, rng)
+        if not len(peaks.points):
+            return None
+        # This model's masses say little of the true one's, so the peaks go by their ranks.
+        weights = 1 / np.arange(2, len(peaks.points) + 2)
+        chosen.append(peaks.points[draw_evenly(weights, out.x.shape[-1] // 2 // KIN, rng)])
+    points, layout = np.repeat(np.vstack(chosen), KIN, axis=0), setting.layout
+    out.x[:], out.u[:] = likelihood.solve(points).path.x, 0.0
+    for c, start in enumerate(setting.starts):
+        if c >= layout.constants and not start.prior.is_known:
+            out.u[c] = np.interp(out.x[0, layout.first_rows[c]], layout.priors[c], SCORES)
+    return points[:, len(sds) : len(sds) + layout.constants]

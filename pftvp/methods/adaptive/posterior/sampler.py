@@ -1,0 +1,124 @@
+"""Running the chains until their checks pass."""
+
+import copy
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from pftvp.methods.adaptive.posterior.chains import Chains
+from pftvp.methods.adaptive.posterior.convergence import (
+    Answer,
+    check_solver,
+    check_weights,
+    compare_chains,
+    informed,
+)
+from pftvp.methods.adaptive.posterior.draws import Sample, draw_paths, flatten
+from pftvp.methods.base import Check
+
+# Sweeps before any draw is kept: first greedy ones, if there are constants. Then those that draw.
+GREEDY, WARM_UP, SWEEPS = 2, 4, 8
+# A retry takes so many times as long as the try before, and so does a warm-up under wide priors.
+_LONGER = 3
+# The weights are flattened until this share of the draws is effective.
+_LEAST_EFFECTIVE_SHARE = 0.15
+# The chains run longer until they are well clear of failing: with so many effective draws, or two
+# for each chain, and within these values.
+_WANTED_DRAWS = 150
+_WANTED = {"gap_early_to_late": 0.35}
+
+
+class Sampler:
+    """`tell` is called with the sweeps done and planned."""
+
+    def __init__(self, chains: Chains, draws: int, tell: Callable[[int, int], None]) -> None:
+        self.chains, self._draws, self._tell = chains, draws, tell
+        self._done, self._planned = 0, WARM_UP + SWEEPS
+
+    def run(
+        self, retries: int, levels_of: Callable[[Sample], Mapping[str, np.ndarray]]
+    ) -> Answer | None:
+        """None if no chain has a path."""
+        chains, laplace = self.chains, self.chains.laplace
+        if not np.isfinite(chains.marginal.safe_evidence).any():
+            return None
+        self._warm_up(_LONGER if chains.unknowns.is_wide else 1)
+        moves = chains.unknowns.count > 0
+        for retry in range(1 + retries * moves):
+            if retry:
+                chains.leaps = True
+                chains.cull()
+            sample, stuck, jump_shares = self._sample(SWEEPS * _LONGER**retry if moves else 1)
+            if not np.isfinite(sample.log_weights).any():
+                return None
+            least = _LEAST_EFFECTIVE_SHARE * len(sample.log_weights)
+            weights, power = flatten(_without(stuck, sample.log_weights), least)
+            problem = laplace.setting.model.problem
+            checks = compare_chains(problem, sample, levels_of(sample), weights, stuck)
+            if self._is_enough(checks):
+                break
+        others = [*check_weights(sample.log_weights, power, laplace.legs), self._check_solver()]
+        constants = laplace.setting.starts[: laplace.layout.constants]
+        others += informed(constants, chains.marginal.of_constants.T[..., :-1])
+        return Answer(sample, weights, [*checks.values(), *others], None, jump_shares)
+
+    def _warm_up(self, times: int) -> None:
+        greedy = times * GREEDY * bool(self.chains.laplace.layout.constants)
+        self._planned = greedy + times * WARM_UP + SWEEPS
+        for turn in range(greedy + times * WARM_UP):
+            self._sweep(is_greedy=turn < greedy)
+            # Under wide priors, a chain that is still climbing may end the highest.
+            if turn >= greedy - GREEDY:
+                self.chains.cull()
+
+    def _sample(self, sweeps: int) -> tuple[Sample, np.ndarray, np.ndarray]:
+        """The draws, which chains are stuck, and the `jump_shares` of an answer."""
+        chains, setting = self.chains, self.chains.laplace.setting
+        schedule, rounds = setting.model.schedule, math.ceil(self._draws / chains.lanes)
+        firsts = np.append(0, schedule.row_legs[: schedule.data_rows - 1] + 1)
+        self._planned = self._done + sweeps
+        parts, shares = [], np.zeros(len(firsts))
+        has_moved = np.zeros(chains.points.shape, bool)
+        for count in np.diff(np.arange(sweeps + 1) * rounds // sweeps):
+            before = chains.points.copy()
+            self._sweep(is_greedy=False)
+            has_moved |= chains.points != before
+            parts += draw_paths(chains, count) if count else []
+            of_free = chains.jumps[:, : len(setting.members.free)].sum(axis=1)
+            shares += (np.add.reduceat(of_free, firsts) > 0).mean(axis=1) / sweeps
+        stuck = chains.far_behind(np.arange(chains.lanes))
+        for own in np.hsplit(has_moved, [chains.axes]):
+            stuck |= ~own.any(axis=1) & bool(own.size)
+        return Sample.join(parts), stuck, shares
+
+    def _sweep(self, is_greedy: bool) -> None:
+        self.chains.sweep(is_greedy)
+        self._done += 1
+        self._tell(self._done, self._planned)
+
+    def _is_enough(self, checks: Mapping[str, Check]) -> bool:
+        wanted = min(_WANTED_DRAWS, 0.1 * self._draws, 2 * self.chains.lanes)
+        return (
+            all(check.ok for check in checks.values())
+            and checks["effective_draws"].value >= wanted
+            and all(checks[name].value <= most for name, most in _WANTED.items())
+        )
+
+    def _check_solver(self) -> Check:
+        """Each chain draws a path twice from the same random numbers, once at half the step."""
+        chains, coarse = self.chains, self.chains.laplace
+        hyper, path, key, fine = chains.hyper(), coarse.new_path(), chains.key(), copy.copy(coarse)
+        fine.setting = coarse.setting.halved()
+        coarse.backward_pass(hyper, chains.reference)
+        costs = []
+        for laplace in (coarse, fine):
+            laplace.simulate(hyper, chains.reference, path, key=key)
+            costs.append(laplace.costs(hyper, path).sum(axis=0))
+        return check_solver(*costs)
+
+
+def _without(stuck: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
+    """No weight for the draws of stuck chains, unless there are no others."""
+    kept = np.where(stuck, -np.inf, log_weights.reshape(-1, len(stuck))).ravel()
+    return kept if np.isfinite(kept).any() else log_weights
