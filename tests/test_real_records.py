@@ -41,8 +41,12 @@ def test_with_the_given_drift(name, method):
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_with_no_drift_given(name):
-    target = 0.75 if name == "covid_de" else TARGETS[name]
-    assert correlation(name, *fitted(name, "adaptive", drift="auto")) >= target
+    result, data = fitted(name, "adaptive", drift="auto")
+    if name == "covid_de":
+        # The institute's R is for a day, and a free R for an instant: see docs/adaptive.md.
+        assert data.R7.corr(pd.Series(column(result, "R")).rolling(2).mean()) >= 0.8
+    else:
+        assert correlation(name, result, data) >= TARGETS[name]
 
 
 @pytest.mark.parametrize(
