@@ -13,7 +13,7 @@ from pftvp.problem import Problem
 
 # How the value of each check of the chains reads when it fails.
 _SIGNS = {
-    "stuck_chains": "{:.0%} of its chains never moved",
+    "stuck_chains": "{:.0%} of its chains are stuck",
     "unconverged_paths": "{:.0%} of its paths had not settled",
     "effective_draws": "it has only {:.0f} effective draws",
     "r_hat": "its chains disagree (R-hat {:.3g})",

@@ -10,6 +10,7 @@ from pftvp.errors import FitError, SkipError, TimeLimitError
 from pftvp.methods.base import Method, Task, Track, hooks
 from pftvp.methods.standalone import pftvp_equations
 from pftvp.numerics.solvers.tableaus import SCHEMES
+from pftvp.problem import Problem
 
 # How often a fit is made again because the solver is too coarse where the posterior lies.
 _REFINEMENTS = 2
@@ -23,6 +24,21 @@ def solve(method: Method, task: Task) -> tuple[Task, Track]:
     task = replace(task, problem=choose_solver(asked, schedule, None, controlled)[0])
     if method._pftvp_solves_itself:
         return task, _run(method, task)
+    # Where rodas3 is chosen a filter may well go astray, and the smoother's own check is the judge.
+    if task.smooth and controlled and SCHEMES[task.problem.solver].is_controlled:
+        track = _run(method, task)
+    else:
+        task, track = _checked_along_the_path(method, asked, task)
+    for _ in range(_REFINEMENTS * controlled):
+        if "solver_error" not in failed_checks(track) or asked.step:
+            break
+        task = replace(task, problem=finer(asked, task.problem, schedule), checkpoint=None)
+        track = _run(method, task)
+    return task, track
+
+
+def _checked_along_the_path(method: Method, asked: Problem, task: Task) -> tuple[Task, Track]:
+    schedule, controlled = task.schedule, method._pftvp_controls_steps
     # Smoothing costs far more than filtering, so it waits for the final choice if it can.
     waits = task.smooth and hooks.smooths_after_resuming(method)
     if waits:
@@ -40,10 +56,8 @@ def solve(method: Method, task: Task) -> tuple[Task, Track]:
         track = _run(method, task)
     first, count = next(iter(track.estimates.values())), len(asked.variables)
     # Without the states, or their bands, there is no path to check along.
-    # Where rodas3 is chosen a filter may well go astray, and the smoother's own check is the judge.
     if (
         first.has_bands[:count].sum() == count
-        and not (waits and SCHEMES[task.problem.solver].is_controlled)
         and solver_error(task.problem, schedule, first.values) > 1
     ):
         better, error = choose_solver(asked, schedule, first.values, controlled)
@@ -59,11 +73,6 @@ def solve(method: Method, task: Task) -> tuple[Task, Track]:
         task, doubts = replace(task, smooth=True, checkpoint=track.checkpoint), track.doubts
         track = _run(method, task)
         track.doubts += doubts
-    for _ in range(_REFINEMENTS * controlled):
-        if "solver_error" not in failed_checks(track) or asked.step:
-            break
-        task = replace(task, problem=finer(asked, task.problem, schedule), checkpoint=None)
-        track = _run(method, task)
     return task, track
 
 

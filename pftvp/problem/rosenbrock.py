@@ -13,6 +13,8 @@ from pftvp.problem.graph import ONE, ZERO, Node, apply, in_order, number, substi
 
 # A state far below this share of the largest need not be right to the relative tolerance.
 _NEGLIGIBLE = 1e-6
+# Nor need one that is nothing in any unit, as in the far tail of a pulse.
+_NOTHING = 1e-30
 # The next step is this much shorter than the error allows, and within these multiples of the last.
 _SAFETY, _LEAST_FACTOR, _GREATEST_FACTOR = 0.85, 0.1, 5.0
 # A switch that is nearer than this share of a step has been reached.
@@ -43,7 +45,7 @@ def attempt(
     new = _sum((1, fourth), (1, errors))
 
     sizes = [_greatest(_size(x), _size(y)) for x, y in zip(states, new, strict=True)]
-    floor = number(_NEGLIGIBLE) * _greatest(*sizes) + number(1e-200)
+    floor = number(_NEGLIGIBLE) * _greatest(*sizes) + number(_NOTHING)
     ratios = (_size(e) / (size + floor) for e, size in zip(errors, sizes, strict=True))
     excess = _greatest(*ratios) / tolerance
     is_kept = apply("<=", excess, ONE)

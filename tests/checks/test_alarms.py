@@ -21,7 +21,7 @@ DATA = readings()
 BAD = DATA | {"y": changed(DATA["y"] + 6 * (DATA["time"] > 28), at_4=-99.99)}
 SIGNS = {
     "r_hat": (1.62, "R-hat 1.62"),
-    "stuck_chains": (0.4, "40% of its chains never moved"),
+    "stuck_chains": (0.4, "40% of its chains are stuck"),
     "gap_in_evidence": (12.34, "12.3 apart"),
     "gap_between_halves": (2.1, "2.1 sd apart"),
     "gap_early_to_late": (0.9, "moved by 0.9 sd"),

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
+from pftvp.errors import FitError
+from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.posterior.direct import importance, run
 from tests.exact import fit
 
@@ -109,6 +111,20 @@ def test_an_unknown_lag_and_a_learned_sd_match_a_grid():
     means = 5 * bateman(1.5, 0.2, lags[::4, None, None])
     by_sd = special.softmax(stats.norm.logpdf(data["y"], means, sds[:, None]).sum(axis=2)).sum(0)
     assert learned["mean"]["sd:y"] == pytest.approx(by_sd @ sds, rel=0.04)
+
+
+def test_a_filter_that_breaks_down_leaves_the_smoothed_result(monkeypatch, tmp_path):
+    def diverge(self, *_):
+        self.log_weight[:] = -np.inf
+
+    monkeypatch.setattr(Bank, "step", diverge)
+    with pytest.raises(FitError, match="every member"):
+        fit(FLIP_FLOP, DATA)
+    result = fit(FLIP_FLOP, DATA, smooth=True, forecast=4)
+    assert list(result.tracks) == ["smoothed", "forecast"] and not result.resumable
+    assert result.log_likelihood == pytest.approx(flip_flop_on_a_grid()[0], abs=0.12)
+    assert any("The filter broke down" in warning for warning in result.warnings)
+    assert (result.save(tmp_path / "fit", figures=False) / "constants.csv").exists()
 
 
 def test_a_population_that_finds_one_peak_of_two_is_reported(monkeypatch):

@@ -1,4 +1,4 @@
-"""One member of the bank in plain NumPy, by the equations of docs/adaptive-filter.md.
+"""One member of the bank in plain NumPy, by the equations of docs/adaptive.md.
 
 The state z holds the variables, and then each free parameter's slope, partner and frequency error.
 Left out are events, totals, counts, censored readings and an sd that is a formula.

@@ -1,4 +1,4 @@
-"""The equations of docs/adaptive-path.md, for one chain, in plain NumPy.
+"""The equations of docs/adaptive.md, for one chain, in plain NumPy.
 
 Dense matrices over all the controls stand in for the Riccati recursion, (S10) to (S12), and central
 differences for every gradient. A state holds the variables, the ramps, the slopes and the partners.

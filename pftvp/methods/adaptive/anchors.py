@@ -2,7 +2,7 @@
 
 An anchor is an invented reading of the constants. A member takes it before the first leg, runs over
 the rows so far, and gives it back. On a linear model that changes nothing. On any other it is a
-Gauss–Newton step, as in iterated posterior linearisation. See docs/adaptive-filter.md.
+Gauss–Newton step, as in iterated posterior linearisation. See docs/adaptive.md.
 """
 
 from typing import NamedTuple

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pftvp.dynamics.outputs import Outputs
+from pftvp.errors import FitError
 from pftvp.methods.adaptive.coordinates import LEAST_COUNT
 from pftvp.methods.adaptive.gaussian.bands import MOST_LOGARITHM
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
@@ -43,6 +44,34 @@ class BankFilter(Filter):
             members, self.size * members.hypotheses, task.quantiles
         )
         self._log_links = np.flatnonzero(members.coordinates.log_links).tolist()
+
+    def run(self) -> Track:
+        try:
+            return super().run()
+        except FitError as error:
+            posterior = self._posterior
+            if self.population.alive or not (
+                self.task.smooth and posterior and posterior.is_direct
+            ):
+                raise
+            return self._smoothed_alone(error)
+
+    def _smoothed_alone(self, breakdown: FitError) -> Track:
+        """A search needs no filter, and may succeed where every member is lost."""
+        assert self._posterior
+        track, population, rows = Track({}), self.population, self.schedule.data_rows
+        self._posterior.conclude(population.bank, population.points, np.zeros(self.size), track)
+        if not track.draws:
+            raise breakdown
+        for kind, first, last in (("smoothed", 0, rows), ("forecast", rows, len(self.summaries))):
+            if first < last:
+                drawn = track.draws.summary(first, last, self.task.quantiles)
+                track.estimates[kind] = track.draws.with_outputs(drawn, first, self._outputs)
+        track.doubts.append(
+            f"The filter broke down at time {self.schedule.label(self._leg)}, so there are no "
+            "filtered estimates, and the fit cannot be resumed. The smoother does not need it."
+        )
+        return track
 
     def step(self, leg: int) -> tuple[float, ...]:
         population, bank, self._leg = self.population, self.population.bank, leg

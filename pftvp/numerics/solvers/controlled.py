@@ -15,6 +15,8 @@ LOOSEST_TOLERANCE = 1e-3
 _LEAST_TOLERANCE = 1e-11
 # A particle fails that needs more tries in one step, or steps below this share of it.
 _MOST_TRIES, _SHORTEST = 400, 1e-12
+# Rather than fail, a tight tolerance gives way by this factor for each try beyond so many.
+_PATIENCE, _GIVING_WAY = 200, 1.2
 
 
 def tolerance_at(share_of_interval: float) -> float:
@@ -33,13 +35,16 @@ def controlled_step(system: System, step: int, scheme: np.ndarray) -> None:
         lanes = x[row * LANES :]
         for i in range(LANES):
             t[i] = t[i] if abs(lanes[i]) < 1e150 else end
-    for _ in range(_MOST_TRIES):
+    tolerance = system.leg[TOLERANCE]
+    for tries in range(_MOST_TRIES):
         under_way = 0
         for i in range(LANES):
             under_way += (t[i] < end) & (wish[i] > _SHORTEST * h)
         if not under_way:
             break
-        call(system.newton, end, system.leg[TOLERANCE], system.leg, system.block)
+        if tries > _PATIENCE:
+            tolerance = min(_GIVING_WAY * tolerance, LOOSEST_TOLERANCE)
+        call(system.newton, end, tolerance, system.leg, system.block)
         scheme[TRIES] += 1
     for i in range(LANES):
         if not t[i] >= end:

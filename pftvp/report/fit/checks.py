@@ -9,7 +9,7 @@ _MEANINGS = {
     "smoother_finished": ("The smoother found a path that the model can follow", ""),
     "unconverged_paths": ("The smoother's paths have settled", "{:.0%} have not"),
     "effective_draws": ("There are enough independent draws", "{:,.0f} draws"),
-    "stuck_chains": ("The chains move", "{:.0%} never did, and are left out"),
+    "stuck_chains": ("No chains are stuck", "{:.0%} are, and are left out"),
     "r_hat": ("The chains agree with each other", "R-hat {:.3f}, where 1 is ideal"),
     "gap_between_halves": ("Two populations of chains that share nothing agree", "{:.2f} sd apart"),
     "gap_in_evidence": ("Two populations agree on the log-likelihood", "{:,.2f} apart"),

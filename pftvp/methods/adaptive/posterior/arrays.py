@@ -5,7 +5,7 @@ change over the leg; then each one's slope; then the slope's partner. All that i
 is a standard normal *control* u, which adds σ·u to one row. The first controls set the state at the
 start. Each leg then has its own: one for each ramp before the ODE is solved, and the rest after.
 
-The equations' numbers are those of docs/adaptive-path.md.
+The equations' numbers are those of docs/adaptive.md.
 """
 
 import math

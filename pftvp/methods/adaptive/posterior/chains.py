@@ -2,7 +2,7 @@
 
 Their target is the prior times Laplace's likelihood, as in INLA (Rue, Martino and Chopin, 2009). A
 chain's place is a point of `Unknowns`. Each population has one half of the lanes, and learns
-nothing from the other. The equations' numbers are those of docs/adaptive-smoother.md.
+nothing from the other. The equations' numbers are those of docs/adaptive.md.
 """
 
 import numpy as np
@@ -84,10 +84,12 @@ class Chains:
             if self.leaps and not is_greedy:
                 self._leap()
 
+    def log_masses(self) -> np.ndarray:
+        return log_masses(self.marginal, self.unknowns.log_prior(self.points))
+
     def far_behind(self, lanes: np.ndarray) -> np.ndarray:
         """(C9): which of these chains lie far below the best of them."""
-        fit = log_masses(self.marginal, self.unknowns.log_prior(self.points))[lanes]
-        count = self.jumps.sum(axis=(0, 1))[lanes]
+        fit, count = self.log_masses()[lanes], self.jumps.sum(axis=(0, 1))[lanes]
         best = np.argsort(fit)[-1 - int(_LUCKY * len(lanes))]
         slack = _SLACK + self.points.shape[1]
         slack += _PER_JUMP_OF_BEST * max(count[best] - np.median(count), 0)

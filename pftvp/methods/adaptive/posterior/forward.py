@@ -5,7 +5,7 @@ backward pass. So a path obeys the ODE exactly, and is steered back where the mo
 its tangent. With noise, this is the proposal of the ψ-auxiliary particle filter (Guarniero,
 Johansen and Lee, 2017; Vihola, Helske and Franks, 2020).
 
-The equations' numbers are those of docs/adaptive-path.md. An index i runs over the lanes.
+The equations' numbers are those of docs/adaptive.md. An index i runs over the lanes.
 """
 
 import math

@@ -1,6 +1,6 @@
 """Gauss–Newton over whole paths, and Laplace's approximation of the likelihood about the result.
 
-The equations' numbers are those of docs/adaptive-path.md.
+The equations' numbers are those of docs/adaptive.md.
 """
 
 from dataclasses import dataclass

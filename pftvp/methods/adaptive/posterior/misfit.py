@@ -2,7 +2,7 @@
 
 A *score* is three rows over the lanes: a log density, its gradient by what the reading is expected
 to be, and a curvature that is never negative. The equations' numbers are those of
-docs/adaptive-path.md.
+docs/adaptive.md.
 """
 
 import math

@@ -6,7 +6,7 @@ distance from a reference path, the cost is ½·δᵀΛδ + λᵀδ + κ. An arr
 and λ as a further row: its shape is (row + 1, row).
 
 The recursion runs on one pack of lanes at a time, and b is that pack's number. The equations'
-numbers are those of docs/adaptive-path.md.
+numbers are those of docs/adaptive.md.
 """
 
 from typing import NamedTuple

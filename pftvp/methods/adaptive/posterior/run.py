@@ -78,6 +78,8 @@ class Posterior:
         if self.task.smooth:
             smoothed = self._smooth((bank, points, weights), track)
             track.checks.append(Check("smoother_finished", float(bool(smoothed)), bool(smoothed)))
+        if not (smoothed or weights.any()):
+            return
         if smoothed:
             track.checks += smoothed.checks
             sample, weights, track.evidence = smoothed.sample, smoothed.weights, smoothed.evidence
@@ -111,7 +113,7 @@ class Posterior:
 
     def _smooth(self, end: BankEnd, track: Track) -> Answer | None:
         end_of = cache(lambda population: self._end_of(end, population))
-        if self._is_direct():
+        if self.is_direct:
             effort = max(self.task.particles / _USUAL_BANK, 1.0)
             direct = DirectSampler(self.setting, effort, self._rng, self._tell)
             return direct.run(
@@ -135,7 +137,8 @@ class Posterior:
         evidence = find_evidence(members, sample, weights, count, self._rng, self._tell_again)
         return answer._replace(evidence=evidence)
 
-    def _is_direct(self) -> bool:
+    @property
+    def is_direct(self) -> bool:
         """Whether the path follows from some unknowns, for which a search is the surer way.
 
         The filter's path leads Gauss–Newton to an unknown start, and a search has no such guide.

@@ -87,10 +87,7 @@ class Sampler:
             parts += draw_paths(chains, count) if count else []
             of_free = chains.jumps[:, : len(setting.members.free)].sum(axis=1)
             shares += (np.add.reduceat(of_free, firsts) > 0).mean(axis=1) / sweeps
-        stuck = chains.far_behind(np.arange(chains.lanes))
-        for own in np.hsplit(has_moved, [chains.axes]):
-            stuck |= ~own.any(axis=1) & bool(own.size)
-        return Sample.join(parts), stuck, shares
+        return Sample.join(parts), _stuck(chains, has_moved), shares
 
     def _sweep(self, is_greedy: bool) -> None:
         self.chains.sweep(is_greedy)
@@ -116,6 +113,15 @@ class Sampler:
             laplace.simulate(hyper, chains.reference, path, key=key)
             costs.append(laplace.costs(hyper, path).sum(axis=0))
         return check_solver(*costs)
+
+
+def _stuck(chains: Chains, has_moved: np.ndarray) -> np.ndarray:
+    """`has_moved` has the shape (lane, axis). A chain may rightly rest on a narrow, high peak."""
+    parts = [own.any(axis=1) for own in np.hsplit(has_moved, [chains.axes]) if own.size]
+    rests, masses = ~np.all([np.ones(chains.lanes, bool), *parts], axis=0), chains.log_masses()
+    if rests.mean() < 0.5:
+        rests &= ~(masses > np.median(masses[~rests]))
+    return rests | chains.far_behind(np.arange(chains.lanes))
 
 
 def _without(stuck: np.ndarray, log_weights: np.ndarray) -> np.ndarray:

@@ -94,6 +94,8 @@ def _replay(
 def guesses_of(likelihood: DirectLikelihood, end: BankEnd, rng: np.random.Generator) -> np.ndarray:
     """Points at which a search may start: the bank's levels and constants, and drawn starts."""
     (bank, points, weights), unknowns = end, likelihood.unknowns
+    if not weights.any():
+        return np.empty((0, unknowns.count))
     drawn, setting = draw_evenly(weights, _GUESSES, rng), likelihood.setting
     axes, constants = len(likelihood.level_axes), _constants(setting, bank, drawn, rng)
     guesses = unknowns.draw(_GUESSES, rng)
