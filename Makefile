@@ -16,7 +16,7 @@ quick: $(READY)
 	$(BIN)/pftvp study --quick --cores $(CORES)
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist loadfile
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
 
 lint: $(READY)
 	$(BIN)/ruff check .

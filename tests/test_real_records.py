@@ -84,3 +84,14 @@ def test_germanys_counts_give_a_sound_smoother_and_forecast():
     assert states.q025.min() >= 0 and states.q975.max() <= 83e6
     assert 500 < result.predictive.q50.iloc[-1] < 5000
     assert result.checks.ok.all()
+
+
+def test_perelsons_two_peaks_and_evidence_are_those_of_a_grid():
+    folder = record("perelson-hiv")
+    paths = folder / "problem.yaml", folder / "data.csv"
+    assert "need smoothing" in fit(*paths).warnings[0]
+    result = fit(*paths, smooth=True)
+    assert (result.samples(1000).query("variable == 'c'").value > 1).mean() == pytest.approx(
+        0.87, abs=0.04
+    )
+    assert result.log_likelihood == pytest.approx(-236.3, abs=0.15)

@@ -55,9 +55,11 @@ def _checked_along_the_path(method: Method, asked: Problem, task: Task) -> tuple
         task = replace(task, problem=replace(task.problem, solver="sdirk3"))
         track = _run(method, task)
     first, count = next(iter(track.estimates.values())), len(asked.variables)
+    is_astray = "constants_without_smoothing" in failed_checks(track)
     # Without the states, or their bands, there is no path to check along.
     if (
         first.has_bands[:count].sum() == count
+        and not (is_astray and SCHEMES[task.problem.solver].is_controlled)
         and solver_error(task.problem, schedule, first.values) > 1
     ):
         better, error = choose_solver(asked, schedule, first.values, controlled)

@@ -108,6 +108,18 @@ def _weigh(
     return peak + math.log(cumulative[-1] / len(log)), cumulative[-1] ** 2 / squares
 
 
+def flattened(
+    log_weights: np.ndarray, least: float, powers: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Weights, raised to the first of `powers` that leaves `least` effective; and that power."""
+    for power in powers.tolist():
+        weights = np.exp(power * (log_weights - log_weights.max()))
+        weights /= weights.sum()
+        if weights @ weights <= 1 / least:
+            break
+    return weights, power
+
+
 def draw_evenly(weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Systematic resampling, which repeats an index as rarely as its weight allows."""
     edges = np.cumsum(weights)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pftvp.numerics.weights import draw_evenly
+from pftvp.numerics.weights import draw_evenly, flattened
 
 # A child stays this near its parent, except along about _AFRESH axes, where it is drawn anew.
 _REACH, _AFRESH = 0.1, 3
@@ -15,16 +15,6 @@ _PARENTS, _POWERS = 5, 0.7 ** np.arange(60)
 # An exponent beyond which a neighbour counts for nothing, short of the slow subnormal range.
 _FAR = 50.0
 _erf = np.vectorize(math.erf, otypes=[float])
-
-
-def tempered(log_weights: np.ndarray, spread: float, powers: np.ndarray) -> np.ndarray:
-    """Weights, raised to the first of `powers` at which so many of them count, or to the last."""
-    for power in powers:
-        weights = np.exp(power * (log_weights - log_weights.max()))
-        weights /= weights.sum()
-        if weights @ weights <= 1 / spread:
-            break
-    return weights
 
 
 def survivors(log_weights: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -38,7 +28,7 @@ def children(
     points: np.ndarray, log_weights: np.ndarray, count: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each one's parent, and its point."""
-    chosen = draw_evenly(tempered(log_weights, _PARENTS, _POWERS), count, rng)
+    chosen = draw_evenly(flattened(log_weights, _PARENTS, _POWERS)[0], count, rng)
     parents = points[chosen]
     near = np.clip(parents - _REACH, 0, 1 - 2 * _REACH) + 2 * _REACH * rng.random(parents.shape)
     afresh = rng.random(parents.shape) < min(_AFRESH / points.shape[1], 0.5)

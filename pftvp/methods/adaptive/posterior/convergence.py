@@ -19,8 +19,9 @@ _ROWS_CHECKED = 24
 _UNSETTLED = 2.0
 # The log weights' variance grows with the record, so it is judged for each stretch of so many legs.
 _LEGS_PER_STRETCH = 50
-# Where each check fails. A gap of 0.45 sd would leave a 95% band covering 92.5%.
-LIMITS = {
+# Where each check fails. Two populations 0.6 sd apart are each 0.3 sd from their mean, and a 95%
+# band that is so far off covers 94%. docs/adaptive.md explains the others.
+_LIMITS = {
     "stuck_chains": 0.3,
     "unconverged_paths": 0.3,
     "r_hat": 1.5,
@@ -45,7 +46,7 @@ class Answer(NamedTuple):
 
 
 def below_limit(name: str, value: float) -> Check:
-    return Check(name, float(value), bool(value < LIMITS[name]))
+    return Check(name, float(value), bool(value < _LIMITS[name]))
 
 
 def enough_draws(effective: float) -> Check:

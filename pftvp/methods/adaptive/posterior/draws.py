@@ -11,8 +11,6 @@ from pftvp.methods.adaptive.posterior.chains import Chains
 from pftvp.methods.adaptive.posterior.forward import Steering, roll_out
 from pftvp.methods.adaptive.posterior.layout import Setting
 
-_POWERS = 0.8 ** np.arange(120)
-
 
 @dataclass
 class Sample:
@@ -122,14 +120,3 @@ def _at_rows(setting: Setting, path: Path, legs: np.ndarray) -> tuple[np.ndarray
     # A solver's own error can take a state that cannot be negative a little below zero.
     low, high = setting.members.coordinates.forms[:, 1:3].T[..., None]
     return np.clip(values, low, high, out=values), path.y[legs]
-
-
-def flatten(log_weights: np.ndarray, least: float) -> tuple[np.ndarray, float]:
-    """Weights, raised to the greatest power up to 1 that leaves `least` effective; that power."""
-    least = min(least, 0.5 * np.isfinite(log_weights).sum())
-    for power in _POWERS.tolist():
-        weights = np.exp(power * (log_weights - log_weights.max()))
-        weights /= weights.sum()
-        if weights @ weights <= 1 / least:
-            break
-    return weights, power

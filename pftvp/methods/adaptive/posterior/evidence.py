@@ -36,7 +36,7 @@ def find_evidence(
     rng: np.random.Generator,
     tell: Callable[[], None],
 ) -> Evidence | None:
-    """From `count` filters. None if there is nothing to integrate, or if all of them diverge."""
+    """(C10), from `count` filters. None if there is nothing to integrate, or if all diverge."""
     variables, axes = members.problem.variables, members.level_axes
     columns = [
         k

@@ -38,7 +38,7 @@ class Mixture:
             means = shares.T @ points / sizes[:, None]
             apart = points - means[:, None]
             shapes = (apart * (shares / sizes).T[..., None]).swapaxes(1, 2) @ apart
-            # Few points make the thinnest directions too thin.
+            # Points on a line would otherwise give no density.
             shapes += (1e-6 * np.einsum("kii->ki", shapes) + 1e-20)[:, None] * np.eye(axes)
             mixture = cls(np.log(sizes), means, shapes)
             if parts > 1:

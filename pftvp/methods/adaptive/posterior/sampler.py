@@ -14,15 +14,16 @@ from pftvp.methods.adaptive.posterior.convergence import (
     compare_chains,
     informed,
 )
-from pftvp.methods.adaptive.posterior.draws import Sample, draw_paths, flatten
+from pftvp.methods.adaptive.posterior.draws import Sample, draw_paths
 from pftvp.methods.base import Check
+from pftvp.numerics.weights import flattened
 
 # Sweeps before any draw is kept: first greedy ones, if there are constants. Then those that draw.
 GREEDY, WARM_UP, SWEEPS = 2, 4, 8
 # A retry takes so many times as long as the try before, and so does a warm-up under wide priors.
 _LONGER = 3
-# The weights are flattened until this share of the draws is effective.
-_LEAST_EFFECTIVE_SHARE = 0.15
+# The weights are flattened until this share of the draws is effective, or half of the sound ones.
+_LEAST_EFFECTIVE_SHARE, _POWERS = 0.15, 0.8 ** np.arange(120)
 # The chains run longer until they are well clear of failing: with so many effective draws, or two
 # for each chain, and within these values.
 _WANTED_DRAWS = 150
@@ -52,8 +53,9 @@ class Sampler:
             sample, stuck, jump_shares = self._sample(SWEEPS * _LONGER**retry if moves else 1)
             if not np.isfinite(sample.log_weights).any():
                 return None
-            least = _LEAST_EFFECTIVE_SHARE * len(sample.log_weights)
-            weights, power = flatten(_without(stuck, sample.log_weights), least)
+            logs = _without(stuck, sample.log_weights)
+            least = min(_LEAST_EFFECTIVE_SHARE * len(logs), 0.5 * np.isfinite(logs).sum())
+            weights, power = flattened(logs, least, _POWERS)
             problem = laplace.setting.model.problem
             checks = compare_chains(problem, sample, levels_of(sample), weights, stuck)
             if self._is_enough(checks):

@@ -1,7 +1,7 @@
 """The unknown starts and levels as coordinates in which each prior has a mean of 0 and an sd of 1.
 
 A loguniform or lognormal one is taken on its log scale, where a product of rates is a straight
-ridge. Normal scores would bend it.
+ridge. Normal scores would bend it. This is (C1) of docs/adaptive.md.
 """
 
 import math

@@ -65,7 +65,7 @@ class Weighted(NamedTuple):
 def sample(
     likelihood: DirectLikelihood, peaks: Peaks, budget: float, rng: np.random.Generator
 ) -> Weighted:
-    """The later half of the rounds; the others only shape the mixture."""
+    """(D3): the later half of the rounds; the others only shape the mixture."""
     unknowns, limit = likelihood.unknowns, likelihood.work + budget
     first = Mixture(
         _POWER_OF_MASSES * peaks.log_masses, peaks.points, np.linalg.inv(peaks.precisions)

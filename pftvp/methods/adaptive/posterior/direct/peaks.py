@@ -26,7 +26,7 @@ class Peaks(NamedTuple):
 
     @property
     def log_masses(self) -> np.ndarray:
-        """By Laplace's approximation, up to a constant."""
+        """(D2): by Laplace's approximation, up to a constant."""
         return self.log_posteriors - 0.5 * np.linalg.slogdet(self.precisions)[1]
 
     def at(self, places: np.ndarray) -> "Peaks":
@@ -49,7 +49,7 @@ class Peaks(NamedTuple):
 
 
 def climb(likelihood: DirectLikelihood, starts: np.ndarray) -> Peaks:
-    """From starts of the shape (start, axis). See Nocedal and Wright (2006), chapters 4 and 10."""
+    """(D1), from starts of the shape (start, axis). See Nocedal and Wright (2006)."""
     unknowns, points = likelihood.unknowns, starts.copy()
     count, axes = points.shape
     radii, logs = np.full(count, _FIRST_RADIUS), np.full(count, -np.inf)

@@ -28,7 +28,7 @@ def draw_on_ridges(
     count: int,
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Points, and the logs of what their posterior density is divided by to weigh them.
+    """Points, and the logs of what their posterior density is divided by in (D4).
 
     `anchors` has the shape (part, axis): for each part, a point on its ridge.
     """
