@@ -128,12 +128,8 @@ def start_chains(
     parts = []
     for bank, points, weights in ends:
         drawn = draw_evenly(weights, lanes // 2 // KIN, rng)
-        own = (
-            draw_members(bank, points, drawn),
-            points[drawn],
-            _constants(setting, bank, drawn, rng),
-        )
-        parts.append([np.repeat(part, KIN, axis=0) for part in own])
+        levels, constants = draw_members(bank, points, drawn), _constants(setting, bank, drawn, rng)
+        parts.append([np.repeat(part, KIN, axis=0) for part in (levels, points[drawn], constants)])
     levels, points, constants = map(np.concatenate, zip(*parts, strict=True))
     beliefs = members.beliefs(np.column_stack([levels, points[:, members.level_axes :]]))
     guide, jumped = _replay(Bank.start(members, beliefs, members.hypotheses), rng, tell)
