@@ -32,6 +32,8 @@ _LIMITS = {
     "spread_of_weights": 10.0,
 }
 _LEAST_EFFECTIVE, _LEAST_POWER = 50, 0.1
+# A level is a means to θ, and mixes so slowly that its gaps are noisy. So much of them counts.
+_OF_A_LEVEL = 2 / 3
 
 
 class Answer(NamedTuple):
@@ -72,11 +74,12 @@ def compare_chains(
         if not len(own):  # The model may fix them. Where they should vary, the chains are `stuck`.
             continue
         scores = statistics.normal_scores(own)
+        share = _OF_A_LEVEL if place < len(levels) else 1.0
         squares = (
             statistics.squared_error(scores, by_chain) * (place >= len(others)),
             statistics.nested_r_hat(scores, KIN) ** 2,
-            statistics.gap(scores, by_chain, is_first) ** 2,
-            statistics.gap(scores, by_chain, is_early) ** 2 * (len(by_chain) > 1),
+            (share * statistics.gap(scores, by_chain, is_first)) ** 2,
+            (share * statistics.gap(scores, by_chain, is_early)) ** 2 * (len(by_chain) > 1),
         )
         found.append(tuple(square.mean() for square in squares))
     error, r_hat, halves, trend = np.max(found, axis=0)
