@@ -16,6 +16,8 @@ _BINS = 1024
 _REACH = 6.3
 # A quantile's error is at most this share of the 68% band, or of its distance from the median.
 TOLERANCE = 0.01
+# Where all values are positive, it is also at most five times that share of the quantile itself.
+_OF_ITSELF = 5.0
 _MAX_PARTS = 8
 
 
@@ -148,6 +150,7 @@ def _bands(
         zoomed = False
         for j in range(5):
             scale = max(band, abs(out[j] - out[2]) - errors[j] - errors[2])
+            scale = min(scale, _OF_ITSELF * out[j]) if low > 0 else scale
             if errors[j] > max(TOLERANCE * scale, 1e-13 * abs(out[j])):
                 left, right = max(out[j] - errors[j], low), min(out[j] + errors[j], high)
                 _histogram(values, weights, left, right, bins)

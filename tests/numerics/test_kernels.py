@@ -197,3 +197,9 @@ def test_bands_survive_a_draw_that_blew_up(blown_up):
     values = np.append(np.random.default_rng(0).normal(5, 1, 999), blown_up)
     bands = summarise_draws(values[None, None], np.ones(1000))[0, 0, 2:]
     assert bands == pytest.approx(np.quantile(values, [0.025, 0.16, 0.5, 0.84, 0.975]), abs=0.05)
+
+
+def test_a_band_over_many_powers_of_ten_is_right_at_its_foot():
+    values = 10 ** np.random.default_rng(0).uniform(-10, 5, 20_000)
+    found = summarise_draws(values[None, None], np.ones(len(values)))[0, 0, 2:]
+    assert found == pytest.approx(np.quantile(values, [0.025, 0.16, 0.5, 0.84, 0.975]), rel=0.06)
