@@ -5,10 +5,12 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from pftvp.checks.alarms import alarm_of, failed_checks
+from pftvp.checks.constants import constants_of
 from pftvp.checks.explanations import about_bands, about_posterior
 from pftvp.checks.hindsight import Hindsight
+from pftvp.checks.misfit import DOES_NOT_FIT
 from pftvp.checks.remedies import Remedies
-from pftvp.checks.seasons import about_seasons
+from pftvp.checks.smoothed_misfit import PATHS_MISS
 from pftvp.checks.wording import later, stretch, when
 from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.dynamics.solver_choice import missed_pulses
@@ -16,10 +18,12 @@ from pftvp.methods.base import Draws, Method, Task, Track
 from pftvp.problem import Problem
 from pftvp.problem.confounding import confounded
 from pftvp.problem.definition import SECTION_OF
-from pftvp.problem.schema import Range
+from pftvp.problem.schema import ANY_CORRELATION, Range
 
 # So many particles in effect give an sd to within a tenth.
 _ENOUGH_PARTICLES = 50
+# Errors with this correlation take eight rows to fade to a third.
+_LONGEST_LINGERING = 0.87
 
 
 def find_doubts(
@@ -33,11 +37,13 @@ def find_doubts(
     if alarm_of(failed_checks(track)):
         return [*doubts, *_about_particles(task, track, remedies)]
     hindsight = Hindsight(task, track, remedies)
-    doubts = [*about_posterior(task, track), *doubts, *about_seasons(task, track)]
+    doubts = [*about_posterior(task, track), *doubts]
     if not hindsight.is_sound:
         doubts += _about_particles(task, track, remedies)
     doubts += hindsight.doubts(residuals)
     smoothed = track.draws if hindsight.is_refuted else None
+    if not any(doubt.startswith((DOES_NOT_FIT, PATHS_MISS)) for doubt in doubts):
+        doubts += _about_lingering(task, track, remedies)
     return [*doubts, *_about_ranges(stated, task, track, remedies, smoothed)]
 
 
@@ -102,6 +108,23 @@ def _about_particles(task: Task, track: Track, remedies: Remedies) -> Iterator[s
                 f"The particles collapsed at {when(task.schedule, rows)}: in effect "
                 f"{left[rows].min():.0f} of {size} were left, so the bands there are too narrow. "
                 + try_one_of(ways)
+            )
+
+
+def _about_lingering(task: Task, track: Track, remedies: Remedies) -> Iterator[str]:
+    """A learned correlation can swallow what the model lacks, and then no residual shows it."""
+    names, values = constants_of(task.problem, track, quantiles=False)
+    for o in task.problem.observations:
+        name = f"correlation:{o.name}"
+        if name not in names or o.correlation not in (None, ANY_CORRELATION):
+            continue
+        if (mean := values[0, names.index(name), 0]) > _LONGEST_LINGERING:
+            yield (
+                f"The errors of {o.name!r} linger for very long "
+                f"{stretch(task.schedule, 0, task.schedule.data_rows - 1)}, with a correlation of "
+                f"{mean:.2f}. The bands allow for that, but a model that does not fit looks the "
+                f"same. {try_one_of(remedies.more_motion())} If the instrument is known to do "
+                "this, give its `correlation`."
             )
 
 

@@ -162,7 +162,8 @@ class Misfit:
         else:
             fault = f"follow a pattern (correlation {memory:.2f} from one reading to the next)"
             # Residuals alternate where the filter takes scatter for change.
-            ways = motion if memory > 0 else scatter + self.remedies.less_motion()
+            for_runs = self.remedies.for_runs(self.observation)
+            ways = for_runs if memory > 0 else scatter + self.remedies.less_motion()
         width = len(scores) // 10
         worst = int(np.convolve(scores**2, np.ones(width), "valid").argmax())
         yield (

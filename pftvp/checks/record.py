@@ -6,6 +6,7 @@ import numpy as np
 
 from pftvp.checks.events import about_events
 from pftvp.checks.inputs import about_input
+from pftvp.checks.instrument import about_instrument, noting_resolution
 from pftvp.checks.totals import about_total, noting_baseline
 from pftvp.data.record import Record
 from pftvp.dynamics.schedule import Schedule
@@ -22,8 +23,11 @@ _LEAST_EXPECTED_ZEROS = 2.3
 def review_record(problem: Problem, schedule: Schedule, record: Record) -> tuple[Record, list[str]]:
     """The record with any further notes, and the doubts."""
     doubts: list[str] = []
-    for observation in problem.observations:
+    for k, observation in enumerate(problem.observations):
+        resolution = schedule.resolutions.get(k, 0.0)
+        record = noting_resolution(observation, resolution, record)
         doubts += _about_floor(observation, record)
+        doubts += about_instrument(observation, resolution, record, schedule.interval)
         doubts += _about_absent_zeros(observation, record, schedule.interval)
         if observation.span:
             doubts += about_total(observation, record, float(schedule.start[0]))

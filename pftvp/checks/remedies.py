@@ -40,6 +40,16 @@ class Remedies:
             return [f"{wider}, which lets counts scatter more"]
         return [f"{wider} and a mean of trials times chance, if the trials are not independent"]
 
+    def for_runs(self, observation: Observation) -> list[str]:
+        """For residuals that stay on one side."""
+        is_adaptive = not self.other_method()
+        is_learned = observation.correlation or (
+            is_adaptive and not isinstance(observation.sd, float)
+        )
+        if is_learned or observation.sd_formula or not observation.law.is_continuous:
+            return self.more_motion()
+        return [*self.more_motion(), "adaptive with `correlation: auto` if the errors linger"]
+
     def less_scatter(self, observation: Observation) -> list[str]:
         return self._changed_sd(observation, "smaller", "larger") if observation.law.has_sd else []
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pftvp.dynamics.lingering import Instrument, forecast_errors, interval_ends
 from pftvp.dynamics.schedule import Schedule
 from pftvp.methods.base import Draws
 from pftvp.numerics.weights import draw_evenly
@@ -44,6 +45,15 @@ def standardised_residuals(
             )
         if is_censored:
             scores = _beyond(scores, np.bincount(rows, schedule.sides[places], count), k)
+        if k in schedule.resolutions:
+            own = _of_rounded(problem, schedule, k, *predicted[schedule.places_of(k)[0], k].T)
+            rows, places = schedule.places_of(k)
+            is_plain = schedule.sides[places] == 0
+            total, plain = (
+                np.bincount(rows, own * is_plain, count),
+                np.bincount(rows, is_plain, count),
+            )
+            scores = np.where(plain, total / np.maximum(plain, 1), scores)
         residuals[observation.name] = np.where(repeats > 0, scores, np.nan)
     return residuals
 
@@ -71,6 +81,9 @@ def reading_residuals(
         )
     if schedule.sides[places].any():
         scores = _beyond(scores, schedule.sides[places], k)
+    if k in schedule.resolutions:
+        own = _of_rounded(problem, schedule, k, mean, variance, sd)
+        scores = np.where(schedule.sides[places], scores, own)
     return np.where(is_shared, scores, by_row[rows])
 
 
@@ -86,15 +99,46 @@ def path_residuals(problem: Problem, schedule: Schedule, draws: Draws, k: int) -
         own[places, None] for own in (schedule.scaled, schedule.shapes, schedule.sides)
     )
     mean = draws.expected[rows[:, None], k, paths]
-    sd = draws.sd[k, paths] * schedule.scales[places, None]
+    scales = schedule.scales if draws.scales is None else draws.scales
+    sd = draws.sd[k, paths] * scales[places, None]
     with np.errstate(all="ignore"):
+        if draws.correlation is not None and draws.correlation[k].any():
+            instrument = Instrument.of(problem, schedule, scales).at(places)
+            levels = draws.sd[k, paths], draws.correlation[k, paths]
+            error, variance, _ = forecast_errors(scaled - mean, instrument, *levels)
+            mean, sd = mean + error, np.sqrt(variance)
         if k in problem.sd_rows:
             sd = np.exp(draws.expected[rows[:, None], problem.sd_rows[k], paths])
         if not law.is_continuous:
             # A count's score halves its own chance, all of which belongs to a limit's tail.
             scaled = law.scaled(np.maximum(schedule.readings[places, None] - sides, 0), shapes)
         scores = law.residual(scaled, np.ones_like(mean), mean, 0 * mean, sd, shapes)
-        return np.nan_to_num(_beyond(scores, sides, k) if sides.any() else scores)
+        scores = _beyond(scores, sides, k) if sides.any() else scores
+        if k in schedule.resolutions:
+            own = _of_rounded(
+                problem, schedule, k, mean.T, 0 * mean.T, sd.T / schedule.scales[places]
+            )
+            scores = np.where(sides, scores, own.T)
+        return np.nan_to_num(scores)
+
+
+def _of_rounded(
+    problem: Problem, schedule: Schedule, k: int,
+    mean: np.ndarray, variance: np.ndarray, sd: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """A rounded reading's score is drawn between those of its ends. Shapes are (…, reading)."""
+    from scipy.special import log_ndtr, ndtri_exp
+
+    places, law = schedule.places_of(k)[1], problem.observations[k].law
+    forecast = mean, variance, sd * schedule.scales[places], schedule.shapes[places]
+    shares = np.random.default_rng([k, 0x20D]).random(mean.shape)
+    with np.errstate(all="ignore"):
+        ends = interval_ends(problem, schedule, k)
+        low, high = (law.residual(end, np.ones(len(places)), *forecast) for end in ends)
+        # In the lower tail, where a small chance keeps its digits.
+        sign = np.where(low + high > 0, -1, 1)
+        logs = np.log(shares) + log_ndtr(sign * low), np.log1p(-shares) + log_ndtr(sign * high)
+        return sign * ndtri_exp(np.logaddexp(*logs))
 
 
 def _beyond(scores: np.ndarray, sides: np.ndarray, stream: int) -> np.ndarray:

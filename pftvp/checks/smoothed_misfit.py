@@ -26,6 +26,7 @@ _FAR, _USUAL_SHARE_FAR = 2.0, 0.14
 _CLIP = 2.5
 # A longer record counts as this many rows, so that it takes a correlation of about 0.3 to fail.
 _MOST_ROWS = 100
+PATHS_MISS = "The smoothed paths miss"
 
 
 class SmoothedMisfit:
@@ -68,12 +69,12 @@ class SmoothedMisfit:
                 "its readings lie to one side of them for long stretches (correlation "
                 f"{self.memory:.2f} from one to the next)"
             )
-            ways = remedies.more_motion()
+            ways = remedies.for_runs(self.observation)
         width = max(len(self.read) // 5, 1)
         squares = np.median(self.by_row, axis=1) ** 2
         worst = int(np.convolve(squares, np.ones(width), "valid").argmax())
         return (
-            f"The smoothed paths miss {self.observation.name!r}: {fault}, most of all "
+            f"{PATHS_MISS} {self.observation.name!r}: {fault}, most of all "
             f"{stretch(self.schedule, self.read[worst], self.read[worst + width - 1])}. "
             f"Distrust the bands. {try_one_of(ways)} {if_the_model_is_right(remedies)}"
         )

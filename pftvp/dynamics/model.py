@@ -10,7 +10,7 @@ from pftvp.dynamics import likelihood
 from pftvp.dynamics.resets import Resets
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
-from pftvp.families.calling import address
+from pftvp.families.calling import address, address_if_rounded
 from pftvp.numerics.compiler import blocks
 from pftvp.numerics.compiler.jit import LANES
 from pftvp.numerics.solvers.advance import advance
@@ -98,19 +98,23 @@ class Model:
         finer.legs[:, blocks.TOLERANCE] /= 2**3
         return finer
 
-    def readings(self, parts: str | list[str]) -> np.ndarray:
+    def readings(self, parts: str | list[str], as_intervals: bool = True) -> np.ndarray:
         """A line for each reading, with the columns that `families.calling` names.
 
         `parts` says which routine of its family it is to have, for all observations or for each.
         """
         schedule, sides = self.schedule, self.schedule.sides
-        routines = np.zeros(len(sides))
+        routines, shapes = np.zeros(len(sides)), schedule.shapes.copy()
         for k, law in enumerate(self.laws):
             places, part = schedule.places_of(k)[1], parts if isinstance(parts, str) else parts[k]
             for side in set(sides[places].tolist()) if sides.any() else [0]:
                 routines[places[sides[places] == side]] = address(law, part, int(side))
+            plain = places[sides[places] == 0]
+            if as_intervals and k in schedule.resolutions and len(plain):
+                routines[plain] = address_if_rounded(law, part, float(shapes[plain[0]]))
+                shapes[plain] = schedule.resolutions[k]
         return np.column_stack(
-            [schedule.readings, schedule.shapes, schedule.scaled, schedule.scales, sides, routines]
+            [schedule.readings, shapes, schedule.scaled, schedule.scales, sides, routines]
         )
 
     @cached_property

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pftvp.data.record import Record
+from pftvp.dynamics.resolution import find_resolution
 from pftvp.errors import DataError
 from pftvp.families.counts import is_no_count
 from pftvp.problem.definition import Observation
@@ -16,6 +17,7 @@ class Taken(NamedTuple):
 
     present: np.ndarray
     table: np.ndarray  # (5, reading): value, shape, scaled value, scale, side
+    resolution: float
 
 
 def take_readings(observation: Observation, record: Record, start: float) -> Taken:
@@ -60,9 +62,20 @@ def take_readings(observation: Observation, record: Record, start: float) -> Tak
         cause = "the reading VALUE needs an sd above 0 here. Fill it in, or empty the reading."
         refuse(~((scales > 0) & (scales < 1e100)), cause, observation.own_sd)
     present &= ~law.is_empty(shapes)
+    if observation.correlation:
+        is_again = np.zeros(len(cells), bool)
+        is_again[present] = np.diff(record.times[present], prepend=-np.inf) == 0
+        refuse(
+            is_again,
+            "VALUE is a second reading at one time, and with a `correlation` the two would have to "
+            "be equal. Keep their mean, or give each sensor an observation of its own.",
+        )
     values, shapes = values[present], shapes[present]
+    resolution = observation.resolution
+    if resolution is None and law.is_continuous and not observation.is_cumulative:
+        resolution = find_resolution(values[sides[present] == 0])
     table = [values, shapes, law.scaled(values, shapes), scales[present], sides[present]]
-    return Taken(present, np.array(table))
+    return Taken(present, np.array(table), resolution or 0.0)
 
 
 def _as_limits(
@@ -100,7 +113,7 @@ def lay_out_readings(
     """
     width = len(taken)
     cells = np.concatenate([legs[k][own.present] * width + k for k, own in enumerate(taken)])
-    table = np.hstack([readings for _, readings in taken])
+    table = np.hstack([own.table for own in taken])
     counts = np.bincount(cells, minlength=count * width).reshape(count, width)
     index = np.zeros((count, width, 3), np.int64)
     index[:, :, 2] = counts.cumsum().reshape(count, width)

@@ -68,6 +68,8 @@ class Schedule:
     readable: np.ndarray
     # Of each observation that is a total.
     spans: dict[int, Spans] = field(default_factory=dict)
+    # Of each observation whose readings are rounded: the step.
+    resolutions: dict[int, float] = field(default_factory=dict)
 
     @property
     def data_legs(self) -> int:
@@ -117,6 +119,11 @@ class Schedule:
         rows, places = self.places_of(observation)
         return rows, self.readings[places]
 
+    def gaps_of(self, observation: int) -> np.ndarray:
+        """For each of its readings, the usual intervals since the one before."""
+        times = self.times[self.places_of(observation)[0]]
+        return np.diff(times, prepend=-math.inf) / self.interval
+
     def subdivided(self, pieces: int) -> "Schedule":
         """With each of the data's legs in so many equal parts. Kicks and readings stay in place."""
         counts = np.where(
@@ -157,6 +164,7 @@ class Schedule:
         # Left out where they say nothing, so that filters saved without them go on.
         for array, usual in ((self.scales[read], 1), (self.sides[read], 0)):
             digest.update(array.tobytes() if (array != usual).any() else b"")
+        digest.update(repr(self.resolutions).encode() if self.resolutions else b"")
         digest.update("".join(self.negative_events).encode())
         # A negative input changes the scale on which a filter carries the states.
         negative = [k for k in range(self.inputs.shape[1] // 3) if self.is_negative(k)]
@@ -217,6 +225,7 @@ def make_schedule(
         times, data_rows, interval, record.axis, starts, end, kick, row_legs, index, values, shapes,
         scaled, scales, sides, slots, openings, np.hstack(columns), tuple(negative), after_switch,
         find_pulses(rates, starts, end), readable, spans,
+        {k: own.resolution for k, own in enumerate(taken) if own.resolution},
     )  # fmt: skip
 
 

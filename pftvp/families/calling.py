@@ -7,11 +7,12 @@ import numpy as np
 from numba import types
 
 from pftvp.families.base import Family
-from pftvp.families.censored import censored_routine
+from pftvp.families.censored import censored_routine, rounded_routine
 from pftvp.numerics.compiler.intrinsics import array_at, call_at
 from pftvp.numerics.compiler.jit import callback, inline, kernel, twin_of
 
-# Columns of a table of readings: a schedule's five numbers, and the address of a routine.
+# Columns of a table of readings: a schedule's five numbers, and the address of a routine. The
+# routine of a rounded reading knows its shape, and takes the resolution in that column.
 VALUE, SHAPE, SCALED, SCALE, SIDE, ROUTINE = range(6)
 
 _NUMBER, _NUMBERS = types.float64, types.CPointer(types.float64)
@@ -51,6 +52,15 @@ def address(family: Family, part: str, side: int = 0) -> float:
     """Of its `density`, `update` or `score`, for a reading that is censored on this side."""
     (caller, signature), name = _PARTS[part], type(family).__name__ + ("", "Above", "Below")[side]
     own = censored_routine(family, part, side, name) if side else getattr(family, part)
+    return float(callback(twin_of(caller, name, routine=own), signature).address)
+
+
+@cache
+def address_if_rounded(family: Family, part: str, shape: float) -> float:
+    """The same for a reading that stands for an interval."""
+    (caller, signature), name = _PARTS[part], f"{type(family).__name__}Rounded"
+    name += np.float64(shape).tobytes().hex()
+    own = rounded_routine(family, part, shape, name)
     return float(callback(twin_of(caller, name, routine=own), signature).address)
 
 

@@ -24,7 +24,7 @@ from pftvp.fitting.request import Request
 from pftvp.fitting.result import Result
 from pftvp.fitting.saved_filter import SavedFilter
 from pftvp.fitting.solving import solve
-from pftvp.methods.base import Method, Task, hooks
+from pftvp.methods.base import Method, Task, hooks, refuse_instrument_keys
 from pftvp.methods.registry import make_method
 from pftvp.numerics.compiler.threads import claim_threads
 from pftvp.problem import Problem
@@ -39,6 +39,7 @@ def check_settings(
     """The method, and the problem as it will take it. Raises if the two do not go together."""
     overrides = {key: value for key, value in settings.items() if key in OVERRIDES}
     chosen = make_method(method, settings)
+    refuse_instrument_keys(chosen, problem)
     return chosen, chosen.adapt(with_rhythms(problem.override(**overrides), first_day))
 
 

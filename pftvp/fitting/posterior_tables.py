@@ -49,7 +49,7 @@ def predictive_table(
 ) -> pd.DataFrame:
     """A reading is drawn for each path, at each row at which the observation can have one.
 
-    What comes from a column, such as an sd, is that of the latest reading.
+    Its sd, and whatever else comes from a column, is that of the latest reading.
     """
     rows: list[int] = []
     names: list[str] = []
@@ -57,6 +57,7 @@ def predictive_table(
     for k, observation in enumerate(problem.observations if draws else ()):
         assert draws
         law, (read, places) = observation.law, schedule.places_of(k)
+        scales = schedule.scales if draws.scales is None else draws.scales
         by_column = isinstance(observation.shape, str) or isinstance(observation.own_sd, str)
         for row in np.flatnonzero(schedule.readable[schedule.row_legs, k]).tolist():
             if row < draws.first_row or (by_column and not len(read)):
@@ -65,10 +66,7 @@ def predictive_table(
             given = observation.shape
             shape = schedule.shapes[places[latest]] if isinstance(given, str) else given
             expected = draws.expected[row - draws.first_row]
-            mean, sd = (
-                expected[k],
-                draws.sd[k] * (schedule.scales[places[latest]] if by_column else 1),
-            )
+            mean, sd = expected[k], draws.sd[k] * (scales[places[latest]] if len(read) else 1)
             with np.errstate(all="ignore"):
                 mean = np.exp(mean) if law.on_log_scale else mean
                 # NumPy draws no count of a larger mean.

@@ -18,9 +18,9 @@ from pftvp.problem import Problem
 from pftvp.problem.loading import build_problem
 
 FORMAT = "pftvp filter"
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 # Before this version adaptive's bank was of another form, so its saved rows are filtered again.
-_FIRST_WITH_THIS_BANK = 5
+_FIRST_WITH_THIS_BANK = 6
 
 Arrays = dict[str, np.ndarray]
 

@@ -31,6 +31,7 @@ class EnsembleKalman(Method):
     shared_drift: bool = False
 
     learns: ClassVar = ("drift", "sd")
+    _pftvp_takes: ClassVar = ("resolution",)
 
     def adapt(self, problem: Problem) -> Problem:
         refuse_unknowns_of_sd(problem)

@@ -1,4 +1,4 @@
-"""exp and log in plain arithmetic, since a call into the C library stops a loop vectorising."""
+"""exp, log and sin in plain arithmetic, since a call to the C library stops a loop vectorising."""
 
 import math
 from typing import Any
@@ -15,6 +15,9 @@ _LN2_LOW = -4.2009150726810846e-11
 # Adding this leaves the nearest whole number in a float's lowest bits.
 _ROUNDER = 1.5 * 2.0**52
 _EXP_SERIES = tuple(1 / math.factorial(n) for n in range(14))
+_SINE_SERIES = tuple(
+    (-1) ** n * math.tau ** (2 * n + 1) / math.factorial(2 * n + 1) for n in range(10)
+)
 _ATANH_SERIES = tuple(2 / n for n in range(1, 22, 2))
 
 
@@ -48,6 +51,14 @@ def log(x: float) -> float:
     value = value if x < math.inf else x
     value = -math.inf if x == 0.0 else value
     return math.nan if x < 0.0 else value
+
+
+@inline
+def sine_of_turns(x: float) -> float:
+    """sin 2πx."""
+    turn = x - (x + _ROUNDER - _ROUNDER)
+    near = math.copysign(0.25 - abs(abs(turn) - 0.25), turn)
+    return near * polynomial(_SINE_SERIES, near * near)
 
 
 @inline

@@ -137,6 +137,10 @@ class Observation:
     rhythm: int | None = None
     # What multiplies it at the row's own time.
     factor: Node = ONE
+    # Between its errors one usual interval apart. None leaves it to the method.
+    correlation: Level = None
+    # The step to which its readings are rounded, or 0. None leaves it to the readings.
+    resolution: float | None = None
 
     @property
     def series(self) -> Series:

@@ -35,6 +35,7 @@ def read_observation(
     file.place = place
     sd, shape = _spread(entry, 1.0 if isinstance(given, Column | Node) else given)
     limits = _limits(entry, scope)
+    _check_instrument(entry, isinstance(own_sd, Node))
     mean = read("mean" if entry.total is None else "total", text)
     factor = ONE if entry.factor is None else read("factor", entry.factor)
     if span is None:
@@ -44,6 +45,7 @@ def read_observation(
         name, entry.column or name, mean, span, entry.family, sd, shape,
         mean.value if is_direct and mean.value in variables else None,
         entry.where, own_sd, limits, entry.cumulative, entry.rhythm, factor,
+        entry.correlation, entry.resolution,
     )  # fmt: skip
 
 
@@ -71,6 +73,20 @@ def _spread(entry: ObservationEntry, given: Level) -> tuple[Level, float | str]:
     if isinstance(given, float) and given <= 0:
         raise ValueError("`sd` must be above 0. Leave it out to learn it.")
     return sd, shape
+
+
+def _check_instrument(entry: ObservationEntry, has_sd_formula: bool) -> None:
+    for key in ("correlation", "resolution"):
+        if getattr(entry, key) and not FAMILIES[entry.family].is_continuous:
+            takers = ", ".join(name for name, law in FAMILIES.items() if law.is_continuous)
+            raise ValueError(f"`{key}` is for the families {takers}, and not for {entry.family}.")
+    if entry.correlation and has_sd_formula:
+        raise ValueError(
+            "`correlation` needs an `sd` that is a number, a column or learned, and not a formula. "
+            "For errors in proportion to the mean, use `family: lognormal`."
+        )
+    if entry.resolution and entry.cumulative:
+        raise ValueError("a `cumulative` column cannot have a `resolution`.")
 
 
 def _limits(entry: ObservationEntry, scope: Scope) -> Range:

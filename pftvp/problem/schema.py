@@ -36,6 +36,8 @@ class Range(NamedTuple):
 
 
 UNBOUNDED = Range(-math.inf, math.inf)
+# Errors that linger longer than this cannot be told from a fault of the model.
+ANY_CORRELATION = Range(0.0, 0.98)
 
 # A noise level: known, learned within a range, or (None) learned over a range of our choosing.
 Level = float | Range | None
@@ -126,6 +128,27 @@ def _sd(raw: Any) -> Level | Column | str:
             )
         return Column(column=raw["column"])
     return raw if isinstance(unquoted(raw), str) and raw != "auto" else read_level(raw)
+
+
+def _correlation(raw: Any) -> float:
+    if not 0 <= (correlation := read_number(raw)) < 1:
+        raise ValueError(f"should be at least 0 and less than 1, not {correlation:g}.")
+    return correlation
+
+
+def _correlation_level(raw: Any) -> Level:
+    if unquoted(raw) == "auto":
+        return ANY_CORRELATION
+    if isinstance(unquoted(raw), Real):
+        return _correlation(raw)
+    level = read_level(raw)
+    return Range(*map(_correlation, level)) if isinstance(level, Range) else None
+
+
+def _resolution(raw: Any) -> float:
+    if (step := read_number(raw)) != 0 and step < 1e-150:
+        raise ValueError(f"should be a step above 0, or 0 for no rounding, not {step:g}.")
+    return step
 
 
 def _span(raw: Any) -> float:
@@ -221,6 +244,8 @@ class ObservationEntry(create_model("FamilyKeys", __base__=Section, **_FAMILY_KE
     cumulative: bool = False
     rhythm: Annotated[int, NumberLike, Field(ge=2, le=60)] | None = None
     factor: Expression | None = None
+    correlation: Annotated[Level, PlainValidator(_correlation_level)] = None
+    resolution: Annotated[float, PlainValidator(_resolution)] | None = None
 
     @property
     def family_keys(self) -> dict[str, Any]:
@@ -289,18 +314,6 @@ def read_true_sd(raw: Any) -> str | float:
     if (sd := read_number(raw)) < 0:
         raise ValueError(f"a standard deviation cannot be negative, and this is {sd:g}.")
     return sd
-
-
-def _correlation(raw: Any) -> float:
-    if not 0 <= (correlation := read_number(raw)) < 1:
-        raise ValueError(f"should be at least 0 and less than 1, not {correlation:g}.")
-    return correlation
-
-
-def _resolution(raw: Any) -> float:
-    if (step := read_number(raw)) != 0 and step < 1e-150:
-        raise ValueError(f"should be a step above 0, or 0 for no rounding, not {step:g}.")
-    return step
 
 
 Correlations = Annotated[Any, PlainValidator(by_observation(_correlation))]

@@ -201,6 +201,6 @@ def test_kernels_that_are_called_directly_get_the_types_that_they_declare(monkey
     data = samples(0.25, 0.9, 2.6)[:2]
     pftvp.fit(tablet(), data)
     walk = {"m": {"prior": {"normal": [5, 1]}, "bounds": [0, None]}}
-    observations = {"y": {"mean": "m", "sd": "0.1 + 0.2*m"}}
+    observations = {"y": {"mean": "m", "sd": "0.1 + 0.2*m"}, "z": {"mean": "m", "column": "y"}}
     pftvp.fit({"parameters": walk, "observations": observations}, data, particles=32)
-    assert len(called) == 12
+    assert len(called) == 14

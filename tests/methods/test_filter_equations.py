@@ -1,5 +1,6 @@
 """The filter's kernels against its equations in plain NumPy."""
 
+import copy
 import math
 
 import numpy as np
@@ -14,6 +15,7 @@ from pftvp.methods.adaptive.anchors import Anchors, Gaussians
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian import motion, update
 from pftvp.methods.adaptive.members import Members
+from pftvp.methods.adaptive.seasons import Season
 from pftvp.methods.base import Task
 from pftvp.numerics.compiler.packs import WIDTH
 from tests.reference import filter as reference
@@ -37,7 +39,7 @@ PROBLEM = {
     },
     "observations": {
         "a": {"mean": "x", "family": "lognormal", "sd": [0.02, 0.5]},
-        "b": {"mean": "y + 0.3*x*y", "sd": 0.1},
+        "b": {"mean": "y + 0.3*x*y", "sd": 0.1, "correlation": 0.6},
     },
     "solver": {"name": "rk4", "step": STEP},
 }
@@ -51,6 +53,10 @@ DATA = pd.DataFrame(
 )
 K_ROW, ANCHOR = 4, (math.log(0.5), 0.02)
 COMPARED = 3
+SEASONS = {
+    "feed": Season(0.4, 0.02, 0.1, harmonics=0, middle=2, edges=(0.1, 0.45, 0.7), reach=0.05),
+    "push": Season(0.3, 0.02, 0.2, harmonics=2, middle=2, edges=(), reach=0.05),
+}
 
 
 def solve(z, length):
@@ -73,12 +79,13 @@ def filtered():
     problem = pftvp.load_problem(PROBLEM)
     record = read_record(DATA, problem.series, problem.time, problem.data)
     schedule = make_schedule(problem, record)
-    members = Members(Task(with_ranges(problem, schedule), schedule), slopes=True, jumps=True)
+    task, seasons = Task(with_ranges(problem, schedule), schedule), SEASONS
+    members = Members(task, slopes=True, jumps=True, seasons=seasons)
     points = np.random.default_rng(1).uniform(0.15, 0.75, (WIDTH, members.dimensions))
     # The first member has every trait that can be absent.
     for name, axis in members.axes.items():
-        if name.startswith(("period", "spell", "wild", "kink")):
-            points[0, axis] = 0.1 if name.startswith("kink") else 0.7
+        if name.startswith(("period", "spell", "wild", "kink", "reversion", "wan", "cor")):
+            points[0, axis] = 0.1 if name.startswith("kink") else 0.8
     beliefs = members.beliefs(points)
     bank = Bank.start(members, beliefs, members.hypotheses)
     about = Gaussians(np.full((WIDTH, 1), ANCHOR[0]), np.full((WIDTH, 1, 1), ANCHOR[1]))
@@ -100,12 +107,16 @@ def by_equations(members, beliefs, number, **changes):
         free=[2, 3],
         scales=members.scales,
         limits=[(2, -math.inf, math.log(CEILING))],
-        sensors=[reference.Sensor(True, 0.02, 0.5), reference.Sensor(False, 0.1, 0.1)],
+        sensors=[reference.Sensor(True, 0.02, 0.5, 13), reference.Sensor(False, 0.1, 0.1, 14)],
         interval=0.5,
+        seasons=[[15, 16, 17], [18, 19, 20, 21]],
     )
     motions = [
-        reference.Motion(*(own[getattr(motion, name.upper())] for name in reference.Motion._fields))
-        for own in beliefs.traits[number]
+        reference.Motion(
+            *(own[getattr(motion, name.upper())] for name in reference.Motion._fields[:-1]),
+            own[motion.SEASON :][: 2 + edges],
+        )
+        for own, edges in zip(beliefs.traits[number], members.edges, strict=True)
     ]
     start, sd = (beliefs.mean[number], np.diag(beliefs.variance[number])), beliefs.sd[number]
     member = reference.Member(
@@ -113,7 +124,7 @@ def by_equations(members, beliefs, number, **changes):
         [own._replace(**changes) for own in motions],
         beliefs.noise[number],
         *beliefs.jumps[number],
-        *(sd[:, column].copy() for column in (update.VALUE, update.PRECISION, update.WILD)),
+        *(sd[:, column].copy() for column in range(update.WANDER + 1)),
         [reference.Gaussian(float(j == 0), *start) for j in range(reference.HYPOTHESES)],
     )
     member.anchor(K_ROW, *ANCHOR, 1)
@@ -147,7 +158,7 @@ def test_the_kernels_compute_the_equations(filtered, number):
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        *((name, 0.0) for name in reference.Motion._fields),
+        *((name, 0.0) for name in reference.Motion._fields[:-1]),
         ("REACH", 1.7),
         ("FARTHEST", 0.3),
         ("WILDNESS", 9),
@@ -162,3 +173,11 @@ def test_the_comparison_notices_another_rule(filtered, monkeypatch, name, value)
         monkeypatch.setattr(reference, name, value)
     member = by_equations(members, beliefs, 0, **({} if name.isupper() else {name: value}))
     assert largest_gap(member, arrays, 0) > 1e-6
+
+
+@pytest.mark.parametrize("column", [update.CORRELATION, update.WANDER])
+def test_the_comparison_notices_another_instrument(filtered, column):
+    members, beliefs, arrays = filtered
+    other = copy.deepcopy(beliefs)
+    other.sd[:, 0, column] *= 0.9
+    assert largest_gap(by_equations(members, other, 0), arrays, 0) > 1e-6

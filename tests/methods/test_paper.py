@@ -71,9 +71,11 @@ def test_adaptive_beats_pf_tvp_plus():
     filtered, smoothed = [], []
     for name in REFERENCE:
         theirs = np.mean([rmse(*run) for run in runs(name, 6, "pf-tvp-plus")])
-        ours = runs(name, 6, "adaptive", smooth=True, **LEARN_ALL)
+        ours = runs(name, 6, "adaptive", **LEARN_ALL)
         filtered.append(np.mean([rmse(*run) for run in ours]) / theirs)
-        smoothed.append(np.mean([rmse(*run, "smoothed") for run in ours]) / theirs)
+        # The study smooths more seeds.
+        [run] = runs(name, 1, "adaptive", smooth=True, **LEARN_ALL)
+        smoothed.append(rmse(*run, "smoothed") / theirs)
         assert np.mean([coverage(r, truth, truth.columns[-1]) for r, truth in ours]) >= 0.9
     assert max(filtered) < 1 and np.exp(np.mean(np.log(filtered))) <= 0.7
     assert np.exp(np.mean(np.log(smoothed))) <= 0.3

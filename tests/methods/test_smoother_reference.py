@@ -11,6 +11,7 @@ from pftvp.methods.adaptive import Adaptive, members
 from pftvp.methods.adaptive.posterior import laplace as gauss_newton
 from pftvp.methods.adaptive.posterior.layout import Setting
 from pftvp.methods.adaptive.prior import PRIOR, Trait
+from pftvp.methods.adaptive.seasons import Season
 from pftvp.numerics import random
 from pftvp.numerics.compiler.jit import kernel
 from tests.exact import NOISE, SD, STEP, fit, linear
@@ -78,6 +79,7 @@ MODEL = Model(
     interval=0.5,
     solver_step=0.25,
     readings=np.column_stack([DATA[name] for name in PROBLEM["observations"]]),
+    seasons=[0, 4],
 )
 
 
@@ -94,7 +96,8 @@ def setting():
     with pytest.MonkeyPatch.context() as patch, pytest.raises(Caught) as caught:
         patch.setattr(Adaptive, "run", catch)
         fit(PROBLEM, DATA)
-    return Setting(members.Members(caught.value.args[0], slopes=True, jumps=True))
+    seasons = {"death": Season(0.3, 0.02, 0.2, harmonics=2, middle=2, edges=(), reach=0.05)}
+    return Setting(members.Members(caught.value.args[0], slopes=True, jumps=True, seasons=seasons))
 
 
 def draw_smoother(seed):
@@ -117,6 +120,11 @@ def draw_smoother(seed):
         wild=about(0.08, 3),
         rate=about(0.3, None),
         persistence=about(0.55, None),
+        reversion=about(0.3),
+        excursion=about(0.1),
+        timing=about(0.3),
+        harmonics=about(0.05, 4),
+        correlation=about(0.5, 3) * [1, 0, 0],
     )
     return Smoother(MODEL, levels, rng.normal(0, 0.7, 2), 1.0 * (rng.random((6, 4)) < 0.3))
 
@@ -128,11 +136,13 @@ def hyper_of(setting, smoothers):
     levels = Levels(*map(stack, zip(*(own.levels for own in smoothers), strict=True)))
     scores, jumps = stack(own.scores for own in smoothers), stack(own.jumps for own in smoothers)
     hyper = setting.hyper(np.full((LANES, setting.members.level_axes), 0.5), scores.T, jumps)
-    hyper.first_scales[-4:] = np.vstack([levels.slope, levels.slope])
+    sds = levels.slope, levels.excursion, levels.slope, levels.harmonics
+    hyper.first_scales[-10:] = np.vstack(sds)
     hyper.variances[:, 0] = np.vstack([levels.drift, levels.noise, levels.bend, levels.bend]) ** 2
     hyper.variances[[0, 1, 3, 4], 1] = np.vstack([levels.jump, levels.kink]) ** 2
-    hyper.turning[:, 0], hyper.turning[:, 1] = levels.damping, levels.frequency
-    hyper.sd[:3], hyper.wild[:3] = levels.sd, levels.wild
+    turning = levels.damping, levels.frequency, levels.reversion, levels.timing
+    hyper.turning[:, :4] = np.stack(turning, axis=1)
+    hyper.sd[:3], hyper.wild[:3], hyper.correlation[:3] = levels.sd, levels.wild, levels.correlation
     hyper.jump_law[:] = levels.rate, levels.persistence
     return hyper
 
@@ -177,8 +187,8 @@ def test_a_path_and_its_costs_follow_from_its_controls(setting):
     both = Both(setting)
     both.descend(2)
     costs = both.laplace.costs(both.hyper, both.reference.path)
-    assert costs[1, FOLLOWED].max() > 0.05, "no barrier is felt"
-    for lane in FOLLOWED:
+    assert costs[1].max() > 0.05, "no barrier is felt"
+    for lane in (*FOLLOWED, costs[1].argmax()):
         smoother, controls = both.smoothers[lane], iter(both.reference.path.u[2:, lane])
         path = smoother.simulate(lambda *_, controls=controls: next(controls))
         assert_same_path(both.reference.path, lane, path, 1e-10)
@@ -227,9 +237,14 @@ def test_the_line_search_takes_the_same_steps_and_stops_at_the_same_path(setting
     assert_same_path(both.reference.path, 0, expected)
 
 
-def test_gauss_newton_ends_where_the_cost_is_flat(setting, monkeypatch):
+@pytest.mark.parametrize("absent", ["wild", "correlation"])
+def test_gauss_newton_ends_where_the_cost_is_flat(setting, monkeypatch, absent):
+    """With both, (R4) leaves out that a reading's trust changes with the path."""
     monkeypatch.setattr(gauss_newton, "TOLERANCE", 1e-8)
     both = Both(setting)
+    getattr(both.hyper, absent)[0] = 0
+    for smoother in both.smoothers:
+        getattr(smoother.levels, absent)[0] = 0
     both.descend(100)
     rng = np.random.default_rng(0)
     for lane in FOLLOWED:
@@ -238,7 +253,8 @@ def test_gauss_newton_ends_where_the_cost_is_flat(setting, monkeypatch):
             sides = iter(u + 1e-4 * direction), iter(u - 1e-4 * direction)
             paths = [smoother.simulate(lambda *_, side=side: next(side)) for side in sides]
             up, down = (smoother.costs(path).sum() for path in paths)
-            assert abs(up - down) / 2e-4 < 2e-3
+            # The error of the forward differences grows with the cost of a wild reading.
+            assert abs(up - down) / 2e-4 < (2e-3 if absent == "correlation" else 5e-5 * up)
 
 
 def test_a_drawn_path_and_its_weight(setting):
@@ -318,6 +334,7 @@ def test_a_fit_with_slopes_jumps_and_kinks_matches_the_sum_over_all_their_patter
         slope=exactly(0.8),
         bend=exactly(0.2),
         kink=1.0,
+        reversion=exactly(1e-9),
         damping=exactly(0.15),
         period=exactly(8),
         jump=exactly(2),

@@ -1,12 +1,13 @@
 """One member of the bank in plain NumPy, by the equations of docs/adaptive.md.
 
-The state z holds the variables, and then each free parameter's slope, partner and frequency error.
+The state z holds the variables; each free parameter's slope, excursion, partner and frequency
+error; each lingering error; and each season's sizes.
 Left out are events, totals, counts, censored readings and an sd that is a formula.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -20,10 +21,11 @@ class Sensor(NamedTuple):
     is_lognormal: bool
     least_sd: float
     greatest_sd: float
+    error: int | None  # its row
 
 
 class Model(NamedTuple):
-    # Of the variables and the slopes, with each state on its natural scale.
+    # Of the variables and the ramps, with each state on its natural scale.
     solve: Callable  # and of a leg's length: the states at its end
     expect: Callable  # each observation's mean
     states: int
@@ -34,6 +36,7 @@ class Model(NamedTuple):
     limits: list[tuple[int, float, float]]  # row, low and high, as carried
     sensors: list[Sensor]
     interval: float
+    seasons: list[list[int]]  # each free parameter's rows
 
 
 class Motion(NamedTuple):
@@ -46,6 +49,8 @@ class Motion(NamedTuple):
     frequency_drift: float
     jump: float
     kink: float
+    reversion: float
+    timing: np.ndarray  # of its season: the frequency, the blur, and any edges' phases
 
 
 class Gaussian(NamedTuple):
@@ -74,6 +79,21 @@ def branch(parts: list[Gaussian], leg: int, first: float, again: float) -> list[
     return [*(p._replace(share=p.share * (1 - c)) for p, c in zip(aged, chances, strict=True)), new]
 
 
+def waves(timing: np.ndarray, start: float, h: float, rows: int) -> np.ndarray:
+    """(P1): the mean rate of change, over a leg, of each of a season's functions."""
+    frequency, blur, *edges = timing
+
+    def at(t: float) -> np.ndarray:
+        angles = 2 * math.pi * frequency * t * np.arange(1, rows // 2 + 1)
+        if not edges:
+            return np.column_stack([np.cos(angles), np.sin(angles)]).ravel()
+        turns = np.subtract.outer(frequency * t - np.array(edges), np.arange(-20, 20))
+        passed = np.clip(turns / blur + 0.5, 0, 1).sum(axis=1)
+        return passed - np.roll(passed, -1)
+
+    return (at(start + h) - at(start)) / h
+
+
 def sigma_points(mean: np.ndarray, cov: np.ndarray, floors: np.ndarray):
     """(F5): the Cholesky factor, and the points as rows."""
     widths = np.maximum(1e-5 * cov.diagonal() + 1e-14 * mean**2, floors**2)
@@ -96,11 +116,15 @@ class Member:
     noise: np.ndarray  # (variable,): of a state, or a given drift
     jump_rate: float
     persistence: float
-    sd: np.ndarray  # This and the next two are by observation.
+    sd: np.ndarray  # This and the next four are by observation.
     sd_precision: np.ndarray
     wild: np.ndarray
+    correlation: np.ndarray
+    wander: np.ndarray
     parts: list[Gaussian]
     log_weight: float = 0.0
+    time: float = 0.0
+    last_read: dict[int, float] = field(default_factory=dict)
 
     def natural(self, z: np.ndarray) -> np.ndarray:
         """(F1)"""
@@ -117,10 +141,20 @@ class Member:
 
     def step(self, leg: int, length: float, readings: dict[int, float]) -> None:
         self.predict(leg, length)
+        self.time += length
         befores = [part.mean for part in self.parts]
         if readings:
             self.update(readings)
         self.restrain(befores)
+
+    def ramps(self, h: float) -> np.ndarray:
+        """(F7): from z to the variables and the ramps."""
+        first, free = len(self.noise), len(self.model.free)
+        to_inputs = np.eye(first + free, len(self.parts[0].mean))
+        for k, (motion, rows) in enumerate(zip(self.motions, self.model.seasons, strict=True)):
+            to_inputs[first + k, first + free + k] = math.expm1(-motion.reversion * h) / h
+            to_inputs[first + k, rows] = waves(motion.timing, self.time, h, len(rows))
+        return to_inputs
 
     def predict(self, leg: int, h: float) -> None:
         model, overall = self.model, merge(self.parts)
@@ -130,29 +164,33 @@ class Member:
         again = max(first, self.persistence * min(h / model.interval, 1))
         self.parts = branch(self.parts, leg, first, again)
 
-        read = slice(size - 2 * free)
-        factor, points = sigma_points(centre[read], overall.cov[read, read], self.floors()[read])
+        read = self.ramps(h)
+        factor, points = sigma_points(
+            read @ centre, read @ overall.cov @ read.T, self.floors()[: len(read)]
+        )
         images = np.array([model.solve(self.natural(point), h) for point in points])
         for row, unit in model.units.items():
             logs = np.log1p(np.maximum(images[:, row], 0) / unit)
             images[:, row] = np.clip(logs, logs[0] - FARTHEST, logs[0] + FARTHEST)
         a, jacobian, (q, of_jump) = centre.copy(), np.eye(size), np.zeros((2, size, size))
-        a[:n], jacobian[:n, read], q[:n, :n] = fit_line(factor, images)
+        a[:n], by_inputs, q[:n, :n] = fit_line(factor, images)
+        jacobian[:n] = by_inputs @ read
 
         for row, noise in enumerate(self.noise):  # (F8)
             if row in model.units:
                 noise /= math.hypot(model.units[row] * math.exp(a[row]), noise * math.sqrt(h))
             q[row, row] += noise**2 * h
         for k, (row, motion) in enumerate(zip(model.free, self.motions, strict=True)):
-            s, c, w = size - free * np.array([3, 2, 1]) + k
+            s, d, c, w = len(self.noise) + free * np.arange(4) + k
             angle = motion.frequency * (1 + centre[w]) * h  # (F7)
             cos, sin = math.exp(-motion.damping * h) * np.array([math.cos(angle), math.sin(angle)])
-            a[row], jacobian[row, s] = centre[row] + h * centre[s], h
+            a[[row, d]] += h * read[s] @ centre
+            jacobian[[row, d]] += h * read[s]
             jacobian[np.ix_([s, c], [s, c])] = turn = np.array([[cos, sin], [-sin, cos]])
             a[[s, c]] = turn @ centre[[s, c]]
             jacobian[[s, c], w] = motion.frequency * h * np.array([a[c], -a[s]])
             felt = np.zeros(size)  # (F8)
-            felt[:n], felt[row] = jacobian[:n, s] / h, 1
+            felt[:n], felt[[row, d]] = by_inputs[:, s] / h, 1
             q += motion.drift**2 * h * np.outer(felt, felt)
             q[[s, c, w], [s, c, w]] += h * np.square([motion.bend] * 2 + [motion.frequency_drift])
             of_jump += motion.jump**2 * np.outer(felt, felt)
@@ -173,23 +211,35 @@ class Member:
         jacobian = np.zeros((len(logs), len(centre)))
         b, jacobian[:, rows], scatter = fit_line(factor, images)
 
+        phis = {k: self.age(k) for k in readings}
         for k, reading in readings.items():
             y, per_reading = (math.log(reading), 1 / reading) if logs[k] else (reading, 1)
-            sd, wild, outcomes = self.sd[k], self.wild[k], []
+            sd, wild, outcomes = self.sd[k] * math.sqrt(1 - phis[k] ** 2), self.wild[k], []
+            error = np.arange(len(centre)) == model.sensors[k].error
             for j, (share, mean, cov) in enumerate(self.parts):
-                cross = cov @ jacobian[k]  # (F10)
-                m, v = b[k] + jacobian[k] @ (mean - centre), jacobian[k] @ cross + scatter[k, k]
+                cross = cov @ (jacobian[k] + error)  # (F10)
+                m = b[k] + jacobian[k] @ (mean - centre) + error @ mean
+                v = (jacobian[k] + error) @ cross + scatter[k, k]
                 f = norm.pdf(y, m, math.sqrt(v + sd**2))  # (F11)
                 g, c = (y - m) / (v + sd**2), 1 / (v + sd**2)
                 stray = wild * cauchy.pdf(y, m, math.sqrt(v + (WILDNESS * sd) ** 2))  # (F12)
                 density = (1 - wild) * f + stray
                 trust = 1 - stray / density
                 g, c = trust * g, trust * (c - (1 - trust) * g**2)
+                cross, cov = cross + sd**2 * error, cov + sd**2 * np.diag(error)  # (R1)
                 mean, cov = mean + g * cross, cov - c * np.outer(cross, cross)  # (F13)
                 self.parts[j] = Gaussian(share, mean, cov)
                 outcomes.append((density * per_reading, g, c))
             densities, g, c = np.array(outcomes).T
-            self.learn_sd(k, self.reweigh(densities), g, c)
+            self.learn_sd(k, sd, self.reweigh(densities), g, c)
+
+    def age(self, k: int) -> float:
+        """(R1): let observation k's error fade. Returns φ."""
+        gap = (self.time - self.last_read.get(k, -math.inf)) / self.model.interval
+        phi, self.last_read[k] = self.correlation[k] ** gap, self.time
+        kept = np.where(np.arange(len(self.parts[0].mean)) == self.model.sensors[k].error, phi, 1)
+        self.parts = [Gaussian(s, kept * m, np.outer(kept, kept) * cov) for s, m, cov in self.parts]
+        return phi
 
     def reweigh(self, densities: np.ndarray) -> np.ndarray:
         """(F14). Returns the new shares."""
@@ -199,14 +249,14 @@ class Member:
         self.parts = [p._replace(share=share) for p, share in zip(self.parts, shares, strict=True)]
         return shares
 
-    def learn_sd(self, k: int, shares: np.ndarray, g: np.ndarray, c: np.ndarray) -> None:
-        """(F15)"""
-        _, low, high = self.model.sensors[k]
+    def learn_sd(self, k: int, sd: float, shares: np.ndarray, g: np.ndarray, c: np.ndarray) -> None:
+        """(F15). `sd` is that of the error's new part."""
+        _, low, high, _ = self.model.sensors[k]
         if low < high:
-            sd = self.sd[k]
+            self.sd_precision[k] = 1 / (1 / self.sd_precision[k] + self.wander[k] ** 2)
             self.sd_precision[k] += 2 * sd**4 * shares @ np.maximum(c, 0) ** 2
             step = min(sd**2 * shares @ (g**2 - c) / self.sd_precision[k], LONGEST_STEP)
-            self.sd[k] = np.clip(sd * (2 + step) / (2 - step), low, high)
+            self.sd[k] = np.clip(self.sd[k] * (2 + step) / (2 - step), low, high)
 
     def restrain(self, befores: list[np.ndarray]) -> None:
         """(F16)"""

@@ -1,16 +1,20 @@
 """The equations of docs/adaptive.md, for one chain, in plain NumPy.
 
 Dense matrices over all the controls stand in for the Riccati recursion, (S10) to (S12), and central
-differences for every gradient. A state holds the variables, the ramps, the slopes and the partners.
+differences for every gradient. A state holds the variables, the ramps, the slopes, the excursions,
+the partners and the harmonics.
 Left out are events, totals, states with bounds, censored readings, and most families.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+
+from tests.reference.filter import waves
 
 SCORES = np.linspace(-8, 8, 1025)
 
@@ -30,19 +34,25 @@ class Model(NamedTuple):
     interval: float
     solver_step: float
     readings: np.ndarray  # (leg, observation), NaN where there is none
+    seasons: list[int]  # how many rows each free parameter's season has
 
 
 class Levels(NamedTuple):
-    drift: np.ndarray  # This and the next six go by free parameter.
+    drift: np.ndarray  # This and the next nine go by free parameter.
     jump: np.ndarray
     slope: np.ndarray
     bend: np.ndarray
     kink: np.ndarray
     damping: np.ndarray
     frequency: np.ndarray
+    reversion: np.ndarray
+    excursion: np.ndarray
+    timing: np.ndarray  # the frequency of its season, which has harmonics
+    harmonics: np.ndarray  # the sd of each row
     noise: np.ndarray  # by noisy variable
     sd: np.ndarray  # by observation
     wild: np.ndarray
+    correlation: np.ndarray
     rate: float
     persistence: float
 
@@ -60,7 +70,7 @@ def derivative(function, x, nudge=1e-6):
 
 
 def density(family, reading, mean, sd, share):
-    """(S5), and the curvature of (S6). A lognormal's mean is that of its logarithm."""
+    """(S5), the curvature of (S6), and the trust. A lognormal's mean is that of its logarithm."""
     if family == "poisson":
         sound = np.exp(reading * np.log(mean) - mean - math.lgamma(reading + 1))
         curvature = max(1 / mean, 0.25 * (reading - mean) / mean**2)
@@ -73,7 +83,7 @@ def density(family, reading, mean, sd, share):
     sound *= 1 - share
     wild = share * of_reading * scale / (np.pi * (scale**2 + error**2))
     trust, of_wild = sound / (sound + wild), 2 * of_mean**2 / (scale**2 + error**2)
-    return np.log(sound + wild), trust * curvature + (1 - trust) * of_wild
+    return np.log(sound + wild), trust * curvature + (1 - trust) * of_wild, trust
 
 
 def reflect(value, low, high):
@@ -91,10 +101,13 @@ class Smoother:
 
     def __post_init__(self):
         model, self.count = self.model, len(self.model.priors)
-        self.size = self.count + 3 * len(model.free)
-        self.ramp, self.slope, self.partner = np.arange(self.count, self.size).reshape(3, -1)
+        edges = self.count + np.cumsum([0, *[len(model.free)] * 4, *model.seasons])
+        self.ramp, self.slope, self.excursion, self.partner, *self.seasons = map(
+            np.arange, edges[:-1], edges[1:]
+        )
+        self.size = edges[-1]
         others = [row for row in range(self.count) if row not in model.constants]
-        first = [*model.constants, *others, *self.slope, *self.partner]
+        first = [*model.constants, *others, *range(edges[1], self.size)]
         # All that makes a path, in order: what is done, in which leg, and to which row.
         self.steps = [("start", -1, row) for row in first]
         for leg in range(len(model.lengths)):
@@ -105,7 +118,9 @@ class Smoother:
     def start(self, row, score):
         """(S1)."""
         if row >= self.count:
-            return self.levels.slope[(row - self.count) % len(self.ramp)] * score
+            levels = self.levels
+            sds = [*levels.slope, *levels.excursion, *levels.slope, *levels.harmonics]
+            return sds[row - self.slope[0]] * score
         return np.interp(score, SCORES, self.model.priors[row](SCORES))
 
     def sigma(self, leg, row):
@@ -126,6 +141,16 @@ class Smoother:
             x[place] = min(max(x[place], low), high)
         return x
 
+    def begin(self, leg, x):
+        """Set the ramps, in a state or in each column of a matrix."""
+        levels, h = self.levels, self.model.lengths[leg]
+        for k, rows in enumerate(self.seasons):
+            season = (
+                waves([levels.timing[k], 0], self.model.lengths[:leg].sum(), h, len(rows)) @ x[rows]
+            )
+            pull = -math.expm1(-levels.reversion[k] * h) / h
+            x[self.ramp[k]] = x[self.slope[k]] - pull * x[self.excursion[k]] + season
+
     def move(self, leg, x):
         """(S3), by RK4."""
         model, h, x = self.model, self.model.lengths[leg], x.copy()
@@ -140,6 +165,7 @@ class Smoother:
             k2 = rates(v + dt / 2 * k1) + ramps
             k3 = rates(v + dt / 2 * k2) + ramps
             v += dt / 6 * (k1 + 2 * k2 + 2 * k3 + rates(v + dt * k3) + ramps)
+        x[self.excursion] += h * x[self.ramp]
         turn = np.exp(-(self.levels.damping + 1j * self.levels.frequency) * h)
         turned = turn * (x[self.slope] + 1j * x[self.partner])
         x[self.slope], x[self.partner] = turned.real, turned.imag
@@ -150,14 +176,35 @@ class Smoother:
         rows = [place for place, *_ in self.model.barriers]
         return np.append(self.model.expect(self.clipped(x)), x[rows])
 
-    def misfit(self, leg, y):
+    def errors(self, states):
+        """(R1) to (R3) along the states at some first legs' ends.
+
+        For each leg and observation: the error's forecast, the sd about it, the share that was kept
+        of the error before, and the gain.
+        """
+        model, levels, count = self.model, self.levels, len(self.levels.sd)
+        found = np.zeros((len(states), 4, count))
+        found[:, 1:3], (e, p, waited) = [levels.sd, np.ones(count)], np.zeros((3, count))
+        waited[:] = np.inf
+        for leg, x in enumerate(states):
+            waited += model.lengths[leg] / model.interval
+            for k in np.flatnonzero(~np.isnan(model.readings[leg]) * levels.correlation):
+                phi, waited[k] = levels.correlation[k] ** waited[k], 0
+                e[k], p[k] = phi * e[k], phi**2 * p[k] + (1 - phi**2) * levels.sd[k] ** 2
+                reading, mean = model.readings[leg, k], self.outputs(x)[k] + e[k]
+                gain = density(model.families[k], reading, mean, p[k] ** 0.5, levels.wild[k])[2]
+                found[leg, :, k] = e[k], p[k] ** 0.5, phi, gain
+                e[k], p[k] = e[k] + gain * (reading - mean), (1 - gain) * p[k]
+        return found
+
+    def misfit(self, leg, y, errors):
         """The costs of a leg's readings and barriers, and the curvature by each output."""
         model, costs, curvature = self.model, np.zeros(2), np.zeros(len(y))
         for k in np.flatnonzero(~np.isnan(model.readings[leg])):
-            known = model.families[k], model.readings[leg, k], y[k]
+            known = model.families[k], model.readings[leg, k], y[k] + errors[0, k]
             share, formula = self.levels.wild[k], model.formulas.get(k)
-            sd = np.exp(y[formula]) if formula else self.levels.sd[k]
-            value, curvature[k] = density(*known, sd, share)
+            sd = np.exp(y[formula]) if formula else errors[1, k]
+            value, curvature[k], _ = density(*known, sd, share)
             costs[0] -= value
             if formula:  # (S7)
                 up, down = (density(*known, sd * np.exp(d), share)[0] for d in (1e-6, -1e-6))
@@ -170,7 +217,8 @@ class Smoother:
 
     def costs(self, path):
         """(S4): of the readings, the barriers and the controls."""
-        legs = [self.misfit(leg, self.outputs(x))[0] for leg, x in enumerate(path.x[1:])]
+        errors = self.errors(path.x[1:])
+        legs = [self.misfit(k, self.outputs(x), errors[k])[0] for k, x in enumerate(path.x[1:])]
         return np.append(sum(legs), 0.5 * np.sum(path.u[len(self.scores) :] ** 2))
 
     def log_prior_of_jumps(self):
@@ -184,13 +232,14 @@ class Smoother:
     def simulate(self, choose, reflects=False):
         """A path, whose controls are choose(the step's number, the state so far)."""
         x, edges, u = np.zeros(self.size), [], []
+        self.edges = edges  # of the path so far
         for i, (kind, leg, row) in enumerate(self.steps):
             if kind in ("start", "add"):
                 u.append(self.scores[i] if i < len(self.scores) else choose(i, x))
                 x[row] += self.start(row, u[-1]) if leg < 0 else self.sigma(leg, row) * u[-1]
             elif kind == "begin":
                 edges.append(x.copy())
-                x[self.ramp] = x[self.slope]
+                self.begin(leg, x)
             elif kind == "move":
                 x = self.move(leg, x)
             elif reflects:
@@ -217,12 +266,14 @@ class Tangent:
 
     def __init__(self, smoother, path):
         self.smoother, self.path, self.moves, self.reads = smoother, path, [], []
+        self.errors = smoother.errors(path.x[1:])
         for leg, (x, end) in enumerate(zip(path.x[:-1].copy(), path.x[1:], strict=True)):
             x[smoother.ramp], y = end[smoother.ramp], smoother.outputs(end)
             a = derivative(lambda x, leg=leg: smoother.move(leg, x), x)
             self.moves.append((a, smoother.move(leg, x) - a @ x))
-            costs, curvature = smoother.misfit(leg, y)
-            gradient = derivative(lambda y, leg=leg: smoother.misfit(leg, y)[0].sum(), y)
+            misfit = partial(smoother.misfit, leg, errors=self.errors[leg])
+            costs, curvature = misfit(y)
+            gradient = derivative(lambda y, misfit=misfit: misfit(y)[0].sum(), y)
             self.reads.append((derivative(smoother.outputs, end), costs.sum(), gradient, curvature))
 
     def quadratic(self, first, state):
@@ -231,7 +282,10 @@ class Tangent:
         steps = list(enumerate(own.steps))[first:]
         count = sum(row is not None for _, (_, _, row) in steps)
         x, q, c = np.zeros((own.size, count + 1)), np.zeros((count + 1, count + 1)), 0
-        x[:, 0] = state
+        x[:, 0], e = state, np.zeros((len(own.levels.sd), count + 1))
+        for leg in range(max(own.steps[first][1], 0)):  # (R4) along the path so far
+            change = own.outputs(own.edges[leg + 1]) - own.outputs(self.path.x[leg + 1])
+            self._follow_errors(leg, e[:, :1], change[:, None])
         for i, (kind, leg, row) in steps:
             if kind == "start":
                 score, c = own.scores[i] if i < known else self.path.u[i], c + 1
@@ -241,7 +295,7 @@ class Tangent:
                 c += 1
                 x[row, c], q[c, c] = own.sigma(leg, row), 1
             elif kind == "begin":
-                x[own.ramp] = x[own.slope]
+                own.begin(leg, x)
             elif kind == "move":
                 x = self.moves[leg][0] @ x
                 x[:, 0] += self.moves[leg][1]
@@ -249,11 +303,19 @@ class Tangent:
                 h, cost, gradient, curvature = self.reads[leg]
                 change = h @ x
                 change[:, 0] -= h @ self.path.x[leg + 1]
+                self._follow_errors(leg, e, change)
                 q += change.T @ (curvature[:, None] * change)
                 q[0] += gradient @ change
                 q[:, 0] += gradient @ change
                 q[0, 0] += 2 * cost
         return q
+
+    def _follow_errors(self, leg, e, change):
+        """(R4). The errors' changes `e` join those of the expected readings, and then move."""
+        kept, gain = self.errors[leg, 2:, :, None]
+        e *= kept
+        change[: len(e)] += e
+        e -= gain * change[: len(e)]
 
     def solve(self, first, state):
         """The controls' mean and covariance from a step on, the least cost, and (S16)."""

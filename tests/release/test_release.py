@@ -88,7 +88,7 @@ def test_problem_files_mean_the_same(release, name):
     if problem.truth:
         stored = pd.read_csv(f"problems/{name}.csv")
         pd.testing.assert_frame_equal(pftvp.simulate(problem).data, stored, rtol=1e-8)
-    result = pftvp.fit(problem, f"problems/{name}.csv", particles=32)
+    result = pftvp.fit(problem, f"problems/{name}.csv")
     names = [variable.name for variable in problem.variables]
     assert distance(result, f"problems/{name}.estimates.csv", names) < 0.3
 

@@ -18,7 +18,8 @@ from pftvp.problem.loading import SMALLEST_POSITIVE
 # A member's work grows as the cube of its rows, so the bank halves beyond each of these.
 _ROWS_THAT_HALVE = 26, 44, 80
 _OF_FILTER = [
-    "gaussian.hypotheses:collapse", "gaussian.hypotheses:branch", "gaussian.linearise:place_points",
+    "gaussian.hypotheses:collapse", "gaussian.hypotheses:branch", "gaussian.motion:find_ramps",
+    "gaussian.linearise:place_points",
     "gaussian.linearise:fit_line", "gaussian.motion:complete_line", "gaussian.motion:predict",
     "gaussian.pooling:pool_forecasts", "gaussian.update:review", "gaussian.bands:describe_bank",
     "gaussian.update:assimilate",
@@ -41,6 +42,7 @@ class Adaptive(Method):
     learns: ClassVar = ("drift", "noise", "sd")
     smooths_after_resuming: ClassVar = True
     _pftvp_controls_steps: ClassVar = True
+    _pftvp_takes: ClassVar = ("correlation", "resolution")
 
     def adapt(self, problem: Problem) -> Problem:
         parameters = tuple(map(_on_its_own_scale, problem.parameters))
@@ -96,5 +98,5 @@ def _on_its_own_scale(parameter: Parameter) -> Parameter:
 
 
 def _size(task: Task, members: Members) -> int:
-    halvings = sum(members.size > rows for rows in _ROWS_THAT_HALVE)
+    halvings = sum(members.size - len(members.free) > rows for rows in _ROWS_THAT_HALVE)
     return task.particles >> halvings if task.is_size_open else task.particles

@@ -39,17 +39,18 @@ class Bank:
         if count == 1:  # there is nothing to pool
             self.motion = self.motion._replace(centre=self.mean[:, 0], cov=self.cov[:, 0])
         self.measurement = Line.empty(blocks, observed, sensors, sensors)
+        self.measurement.errors[list(members.correlations)] = members.rows.errors
+        self._ramped = zeros(blocks, model.inputs), zeros(blocks, model.inputs, model.inputs)
         self._inputs = np.arange(model.inputs)
         self._solved = _Points(model.rows, blocks, model.inputs)
         self._seen = _Points(model.inputs, blocks, len(observed))
         self._expected = zeros(sensors, blocks, 2 * len(observed) + 1)
         self._health = np.zeros(self._solved.flat.shape[1])
         self._room = Room(zeros(count, size), zeros(3, count), zeros(formula.ROOM, count))
-        self._turns, self._products = zeros(2), zeros(2 * size + 1, size)
+        self._turns, self._products = zeros(size + 1), zeros(2 * size + 1, size)
         self._pooled = zeros(3, blocks, count)
         self._floors = np.full(size, _LEAST_WIDTH)
-        free = members.free_rows
-        slopes = np.arange(model.inputs - len(free), model.inputs)
+        free, slopes = members.free_rows, members.rows.slopes
         self._floors[free] = _LEAST_FREE_WIDTH * members.scales
         self._floors[slopes] = self._floors[free] / model.schedule.interval
         coordinates = members.coordinates
@@ -63,8 +64,10 @@ class Bank:
             ]
         )
         noise = zeros(*arrays["noise"].shape[:-1]) + arrays["noise"]
-        spans = _spans(size, model.size, free, slopes)
-        self._dynamics = motion.Dynamics(free, spans, arrays["traits"], noise)
+        waves, ramps = members.rows.seasons.start + members.waves, zeros(blocks, len(free), size)
+        self._dynamics = motion.Dynamics(
+            free, waves, members.edges, _spans(members), arrays["traits"], noise, ramps
+        )
         self._is_noise_carried = bool(noise[:, self._logs[:, 0].astype(int)].any())
         self._chances, self._chances_length = zeros(blocks, 2), -1.0
         self._before = np.empty_like(self.mean)
@@ -124,6 +127,7 @@ class Bank:
         """Given the members' weights, also write the pooled forecasts of the readings."""
         self.predict(leg)
         if readings := self.readings[leg]:
+            self._age_errors(readings)
             self.linearise_measurement(leg)
             if weights is not None and out is not None:
                 self.forecast(weights, out)
@@ -156,8 +160,12 @@ class Bank:
                 self.mixtures, line, self.chances_of_a_jump(leg), leg, self._turns
             )
         if length or self._has_events:
+            gaussians = line.centre, line.cov
+            if len(dynamics.free):
+                gaussians, start = self._ramped, model.schedule.start[leg]
+                direct(motion.find_ramps)(line, dynamics, start, length, *gaussians, self._turns)
             if model.size:
-                points = self._natural(self._solved.around(line, self._inputs, self._floors))
+                points = self._natural(self._solved.around(*gaussians, self._inputs, self._floors))
                 model.advance(points.flat, self._health, leg)
                 if len(self._logs):
                     log_scale.to_carried(points.values, self._logs)
@@ -177,14 +185,19 @@ class Bank:
         if len(self._limits):
             self._before[:] = self.mean
 
+    def _age_errors(self, readings: list[tuple[int, int]]) -> None:
+        gaps, _, growths, _ = self.members.instrument
+        for k, place in readings if self.members.correlations else ():
+            if row := self.measurement.errors[k]:
+                own = k, row, gaps[place], growths[place]
+                direct(update.age_error)(self.mixtures, self.sd, *own, self._turns)
+
     def linearise_measurement(self, leg: int) -> None:
         """Make the observations linear."""
         if self._is_measurement_fixed:
             return
-        self.collapse(self.measurement)
-        points = self._natural(
-            self._seen.around(self.measurement, self.measurement.rows, self._floors)
-        )
+        self.collapse(line := self.measurement)
+        points = self._natural(self._seen.around(line.centre, line.cov, line.rows, self._floors))
         self.model.expect(points.flat, leg, self._expected.reshape(len(self._expected), -1))
         if len(self._links):
             log_scale.to_carried(self._expected, self._links)
@@ -222,19 +235,23 @@ class _Points:
         self.flat = self.values.reshape(rows, blocks * (2 * dimensions + 1) * WIDTH)
         self._factor = zeros(blocks, dimensions, dimensions)
 
-    def around(self, line: Line, rows: np.ndarray, floors: np.ndarray) -> "_Points":
-        linearise.place_points(line.centre, line.cov, rows, floors, self._factor, self.values)
+    def around(
+        self, centre: np.ndarray, cov: np.ndarray, rows: np.ndarray, floors: np.ndarray
+    ) -> "_Points":
+        linearise.place_points(centre, cov, rows, floors, self._factor, self.values)
         return self
 
     def fit(self, images: np.ndarray, line: Line) -> None:
         direct(linearise.fit_line)(images, self._factor, line)
 
 
-def _spans(size: int, equations: int, free: np.ndarray, slopes: np.ndarray) -> np.ndarray:
-    """The columns that each row of the motion reads. The first column never decreases."""
-    count = len(free)
-    spans = np.column_stack([np.arange(size), np.arange(size) + 1])
-    spans[:equations] = 0, size - 2 * count
-    spans[free, 1] = slopes + 1
-    spans[size - 3 * count : size - count] = size - 3 * count, size
+def _spans(members: Members) -> np.ndarray:
+    """The columns that each moving row of the motion reads. The first column never decreases."""
+    rows = members.rows
+    moving, ramps_end = rows.frequency_errors.stop, rows.excursions.stop
+    spans = np.column_stack([np.arange(moving), np.arange(moving) + 1])
+    spans[: members.model.size, 0] = 0
+    spans[rows.slopes.start : rows.partners.stop] = rows.slopes.start, moving
+    reading_ramps = [*range(members.model.size), *members.free_rows, *rows.excursions]
+    spans[reading_ramps, 1] = members.size if rows.seasons else ramps_end
     return spans

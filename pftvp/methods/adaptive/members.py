@@ -1,22 +1,27 @@
 """A member of the bank is a point of the unit cube. Here it becomes beliefs, by the prior."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
+from pftvp.dynamics.lingering import Instrument
 from pftvp.dynamics.model import Model
 from pftvp.dynamics.scales import usual_kick, variable_scales
 from pftvp.dynamics.schedule import Schedule
 from pftvp.methods.adaptive.coordinates import Coordinates
 from pftvp.methods.adaptive.gaussian import motion, update
 from pftvp.methods.adaptive.prior import PRIOR, Trait
+from pftvp.methods.adaptive.seasons import BLUR, EDGES, FREQUENCY, Season
 from pftvp.methods.base import Task
+from pftvp.problem import Problem
 from pftvp.problem.confounding import confounded
 from pftvp.problem.definition import Parameter
 from pftvp.problem.indexing import family_of
-from pftvp.problem.schema import Level, Range
+from pftvp.problem.schema import ANY_CORRELATION, Level, Range
 
 HYPOTHESES = 5
 # No part of a split prior is centred further out in a tail than this share of it.
@@ -45,6 +50,17 @@ class Beliefs:
     jumps: np.ndarray
 
 
+class Rows(NamedTuple):
+    """The filter's rows after the variables. Each of the first four has one for each free θ."""
+
+    slopes: range
+    excursions: range
+    partners: range
+    frequency_errors: range
+    errors: range  # one for each observation whose errors may linger
+    seasons: range
+
+
 class Members:
     """A parameter is *free* if its drift is a range. Its motion is then learned.
 
@@ -52,15 +68,28 @@ class Members:
     a prior that is too wide for one Gaussian.
     """
 
-    def __init__(self, task: Task, slopes: bool, jumps: bool) -> None:
-        self.problem = problem = task.problem
+    def __init__(
+        self, task: Task, slopes: bool, jumps: bool, seasons: Mapping[str, Season] | None = None
+    ) -> None:
+        self._task, self.problem = task, (problem := task.problem)
         schedule = task.schedule
         self.free = [p for p in problem.parameters if isinstance(p.drift, Range)]
         names = tuple(parameter.name for parameter in self.free)
         self.model = model = Model(problem, schedule, ramps=names)
         rows = dict(zip(problem.levels("drift"), model.parameter_rows, strict=True))
         self.free_rows = np.array([rows[name] for name in names], np.int64)
-        self.size = model.inputs + 2 * len(names)
+        self.seasons = dict(seasons or {})
+        self.correlations = _correlations(problem, schedule)
+        own = [self.seasons.get(name) for name in names]
+        self.edges = np.array([len(season.edges) if season else 0 for season in own], np.int64)
+        counts = [season.rows if season else 0 for season in own]
+        # Where each free parameter's rows begin among those of the seasons, and where the last end.
+        self.waves = np.cumsum([0, *counts])
+        counts = [*[len(names)] * 4, len(self.correlations), sum(counts)]
+        edges = accumulate(counts, initial=model.inputs - len(names))
+        self.rows = Rows(*(range(*ends) for ends in pairwise(edges)))
+        self.size = self.rows.seasons.stop
+        self.instrument = Instrument.of(problem, schedule, schedule.scales)
         self.hypotheses = HYPOTHESES if jumps and names else 1
         self.spreads = _spreads(schedule)
         self.coordinates = coordinates = Coordinates(model)
@@ -75,6 +104,8 @@ class Members:
         self._moments = np.array([coordinates.moments(k) for k in range(len(problem.variables))])
         self._narrowings = coordinates.narrowings(schedule.start[0], self._interval)
         self._confounded = confounded(problem, schedule.times[0], self._interval)
+        # A slope would run away along a mixture of parameters that the data do not fix.
+        self.sloped = [name for name in names if slopes and name not in self._confounded]
         self.axes: dict[str, int] = {}
         self._beliefs(
             lambda name: np.full(1, 0.5 + 0 * self.axes.setdefault(name, len(self.axes))), 1
@@ -94,6 +125,13 @@ class Members:
         # How many parts it would take to cover the constants' priors.
         self.parts = float(np.prod(1 / self._narrowings[constants]))
 
+    def remade(
+        self, schedule: Schedule | None = None, seasons: Mapping[str, Season] | None = None
+    ) -> "Members":
+        """The same on other legs, or with other seasons."""
+        task = replace(self._task, schedule=schedule or self._task.schedule)
+        return Members(task, self.slopes, self.hypotheses > 1, seasons or self.seasons)
+
     def beliefs(self, points: np.ndarray) -> Beliefs:
         """(F2). `points` is (member, axis). With the level axes alone, no prior is split."""
         beliefs = self._beliefs(lambda name: points[:, self.axes[name]], len(points))
@@ -112,7 +150,7 @@ class Members:
         points, period = points[:, : self.level_axes].copy(), PRIOR.period
         for k, parameter in enumerate(self.free):
             if (name := f"period {parameter.name}") in self.axes:
-                own, error = points[:, self.axes[name]], mean[:, self.size - len(self.free) + k]
+                own, error = points[:, self.axes[name]], mean[:, self.rows.frequency_errors[k]]
                 shift = np.log(np.maximum(1 + error, _LEAST_FREQUENCY)) / math.log(
                     period.high / period.low
                 )
@@ -121,7 +159,8 @@ class Members:
         for k, observation in enumerate(self.problem.observations):
             if f"sd {k}" in self.axes:
                 low, high = limits_of(observation.sd)
-                offset = 2 * np.log(sd[:, k, update.VALUE] / low) / math.log(high / low) - 1
+                rough = sd[:, k, update.VALUE] * _roughness(sd[:, k, update.CORRELATION])
+                offset = 2 * np.log(rough / low) / math.log(high / low) - 1
                 points[:, self.axes[f"sd {k}"]] = (1 + np.sign(offset) * np.abs(offset) ** 0.5) / 2
         return np.clip(points, _MARGIN, 1 - _MARGIN)
 
@@ -132,14 +171,17 @@ class Members:
         variance[:, model.variable_rows] = self._moments[:, 1] ** 2
         traits = np.zeros((count, free, motion.TRAITS))
         for k, (parameter, scale) in enumerate(zip(self.free, self.scales, strict=True)):
-            own = traits[:, k].T
+            own, name, rows = traits[:, k].T, parameter.name, self.rows
             self._level_traits(own, parameter, scale, axis)
-            # A slope would run away along a mixture of parameters that the data do not fix.
-            if self.slopes and parameter.name not in self._confounded:
-                row = model.inputs - free + k
-                self._slope_traits(own, parameter.name, scale, axis)
-                variance[:, row] = variance[:, row + free] = own[motion.SLOPE] ** 2
-                variance[:, row + 2 * free] = PRIOR.frequency_doubt**2
+            if name not in self.sloped:
+                continue
+            self._slope_traits(own, name, scale, axis)
+            variance[:, rows.slopes[k]] = variance[:, rows.partners[k]] = own[motion.SLOPE] ** 2
+            variance[:, rows.frequency_errors[k]] = PRIOR.frequency_doubt**2
+            waves = variance[:, rows.seasons.start :][:, self.waves[k] : self.waves[k + 1]]
+            if name in self.seasons:
+                waves[:] = self._season_traits(own, name, axis) ** 2
+            variance[:, rows.excursions[k]] = scale**2
         jumps = np.zeros((count, 2))
         if self.hypotheses > 1:
             # Larger jumps are rarer, and do not come in spells.
@@ -159,10 +201,18 @@ class Members:
             # The data cannot show that it stands still, so no member may assume it.
             least = min(max(PRIOR.least_confounded_drift * scale / self._kick, low), high)
             drift = Trait(0.0, least, high)
+        if season := self.seasons.get(name):
+            least = (
+                PRIOR.least_change * season.amplitude * (season.frequency * self._interval) ** 0.5
+            )
+            low = min(max(least / self._kick, low), high)
         own[motion.DRIFT] = np.maximum(drift.at(axis(f"drift {name}")), low)
         if self.hypotheses > 1:
             jump, unit = (PRIOR.jump_of_log, 1.0) if parameter.log else (PRIOR.jump, scale)
             own[motion.JUMP] = unit * jump.at(axis(f"jump {name}"))
+            if parameter.log:
+                unrest = PRIOR.unrest * own[motion.JUMP] * (own[motion.JUMP] > PRIOR.restless_jump)
+                own[motion.DRIFT] = np.clip(unrest / self._kick, own[motion.DRIFT], high)
 
     def _slope_traits(self, own: np.ndarray, name: str, scale: float, axis: Axis) -> None:
         interval = self._interval
@@ -173,8 +223,29 @@ class Members:
         own[motion.DAMPING] = PRIOR.damping.at(axis(f"damping {name}")) / interval
         period = PRIOR.period.at(axis(f"period {name}"))
         own[motion.FREQUENCY] = 2 * math.pi / np.where(period > 0, period, np.inf) / interval
+        own[motion.REVERSION] = PRIOR.reversion.at(axis(f"reversion {name}")) / interval
         if self.hypotheses > 1:
             own[motion.KINK] = (axis(f"kink {name}") < PRIOR.kink) * slope
+
+    def _season_traits(self, own: np.ndarray, name: str, axis: Axis) -> np.ndarray:
+        """(P2). Returns the sds of its rows, in the shape (member, row)."""
+        season, timing = self.seasons[name], own[motion.SEASON :]
+        shift = season.doubt * (2 * axis(f"season {name}") - 1)
+        timing[FREQUENCY] = frequency = season.frequency + shift
+        if season.harmonics:
+            orders = np.arange(1, season.harmonics + 1.0).repeat(2)
+            size = season.amplitude * PRIOR.harmonic.at(axis(f"harmonic {name}"))
+            return size[:, None] * orders ** -PRIOR.decay.at(axis(f"decay {name}"))[:, None]
+        own[motion.REVERSION] = 0.0  # It would make a plateau sag.
+        # θ runs straight within a leg, so the ODE feels an edge rightly if it is spread over one.
+        row = self.free_rows[[parameter.name for parameter in self.free].index(name)]
+        schedule, is_read = self.model.schedule, row in self.model.equations.observed_rows
+        timing[BLUR] = frequency * np.median([h for h in schedule.lengths if h]) / (1 + 9 * is_read)
+        for k, phase in enumerate(season.edges):
+            shift = season.reach * (2 * axis(f"edge {k} {name}") - 1)
+            timing[EDGES + k] = frequency * season.middle + phase + shift
+        size = season.amplitude * PRIOR.plateau.at(axis(f"plateau {name}"))
+        return size[:, None].repeat(len(season.edges), axis=1)
 
     def _state_noise(self, axis: Axis, count: int) -> np.ndarray:
         """With the known drifts, which act in the same way."""
@@ -191,8 +262,8 @@ class Members:
         return noise
 
     def _observation_noise(self, axis: Axis, count: int) -> np.ndarray:
-        sd = np.zeros((count, len(self.problem.observations), 3))
-        sd[:, :, update.PRECISION] = PRIOR.sd_doubt**-2
+        sd = np.zeros((count, len(self.problem.observations), update.COLUMNS))
+        sd[:, :, update.PRECISION], sd[:, :, update.FRESH] = PRIOR.sd_doubt**-2, 1.0
         for k, observation in enumerate(self.problem.observations):
             low, high = limits_of(observation.sd)
             sd[:, k, update.VALUE] = low
@@ -203,6 +274,16 @@ class Members:
             law = observation.law
             if (low < high or self.hypotheses > 1) and (law.is_continuous or law.is_count):
                 sd[:, k, update.WILD] = PRIOR.wild_share.at(axis(f"wild {k}"))
+            if low < high and law.is_gaussian:
+                sd[:, k, update.WANDER] = PRIOR.wander.at(axis(f"wander {k}"))
+            if level := self.correlations.get(k):
+                own = (
+                    correlation_at(level, axis(f"correlation {k}"))
+                    if isinstance(level, Range)
+                    else level
+                )
+                sd[:, k, update.CORRELATION] = own
+                sd[:, k, update.VALUE] = np.minimum(sd[:, k, update.VALUE] / _roughness(own), high)
         return sd
 
 
@@ -211,6 +292,32 @@ def limits_of(level: Level) -> Range:
     if isinstance(level, Range):
         return Range(level.low or _FOOT * level.high, level.high)
     return Range(level, level)
+
+
+def correlation_at(limits: Range, uniform: np.ndarray) -> np.ndarray:
+    """Its density is a triangle over its range. A range from 0 includes independent errors."""
+    absent, peak = PRIOR.independent_errors * (limits.low == 0), PRIOR.likeliest_correlation
+    place = np.maximum(uniform - absent, 0) / (1 - absent)
+    share = np.where(place < peak, np.sqrt(peak * place), 1 - np.sqrt((1 - peak) * (1 - place)))
+    return limits.low + (limits.high - limits.low) * share
+
+
+def _roughness(correlation: np.ndarray | float) -> np.ndarray:
+    """The size of the errors' second differences, as a share of that of independent ones.
+
+    The readings fix an sd times this, whatever the correlation, so an sd's axis stands for that.
+    """
+    return np.sqrt((1 - correlation) * (1 - correlation / 3))
+
+
+def _correlations(problem: Problem, schedule: Schedule) -> dict[int, float | Range]:
+    """By observation, of those whose errors may linger. Repeats at one time show they do not."""
+    found = {}
+    for k, o in enumerate(problem.observations):
+        is_open = o.correlation is None and isinstance(o.sd, Range) and o.law.is_continuous
+        if level := ANY_CORRELATION if is_open and schedule.gaps_of(k).all() else o.correlation:
+            found[k] = level
+    return found
 
 
 def _spreads(schedule: Schedule) -> list[float]:

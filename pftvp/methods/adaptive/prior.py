@@ -4,6 +4,7 @@ Sizes are relative to each parameter's scale and times to the usual interval, so
 matter. The numbers were chosen on config/tuning.yaml.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,8 @@ class Trait(NamedTuple):
     def at(self, uniform: np.ndarray) -> np.ndarray:
         """The value at each quantile; 0 where the trait is absent."""
         place = (uniform - self.absent) / (1 - self.absent)
-        size = self.low * (self.high / self.low) ** (np.abs(place) ** (1 / (1 + self.lean)))
-        return (place >= 0) * size
+        share = np.abs(place) ** (1 / (1 + self.lean)) if self.lean else place
+        return (place >= 0) * self.low * np.exp(math.log(self.high / self.low) * share)
 
 
 class _Prior(NamedTuple):
@@ -34,13 +35,31 @@ class _Prior(NamedTuple):
     kink: float = 0.4
     damping: Trait = Trait(0.1, 0.02, 0.5)
     period: Trait = Trait(0.5, 12, 200)
+    # The rate at which θ returns to its mean.
+    reversion: Trait = Trait(0.5, 0.01, 0.2)
+    # The sizes of a season's first harmonic and of its plateaus, relative to the amplitude that was
+    # seen. The j-th harmonic has that times j to minus the decay.
+    harmonic: Trait = Trait(0.0, 0.3, 1.5)
+    decay: Trait = Trait(0.0, 1, 4)
+    plateau: Trait = Trait(0.0, 0.5, 2)
+    # No season repeats exactly: over a period θ drifts by at least this share of the amplitude.
+    least_change: float = 0.05
     jump: Trait = Trait(0.0, 0.05, 12)
     jump_of_log: Trait = Trait(0.0, 0.03, 1)
+    # Nor is a log walk with jumps above the first size ever still: it drifts by this share of one.
+    restless_jump: float = 0.4
+    unrest: float = 0.02
     jump_rate: Trait = Trait(0.0, 1e-3, 0.05)
     # The mean number of further legs over which jumps follow each other.
     spell: Trait = Trait(0.4, 1, 50)
     quiet_states: float = 0.5
     wild_share: Trait = Trait(0.5, 0.002, 0.1)
+    # The chance that errors are independent, if the range of their correlation begins at 0.
+    independent_errors: float = 0.5
+    # As a share of that range.
+    likeliest_correlation: float = 0.72
+    # The sd of the change of log sd from one reading to the next.
+    wander: Trait = Trait(0.75, 0.02, 0.25)
     # In the filter a member corrects its frequency and its sd, by about this on the log scale.
     frequency_doubt: float = 0.15
     frequency_drift: float = 0.002

@@ -12,7 +12,7 @@ from pftvp.methods.adaptive.gaussian.arrays import Mixtures, direct
 from pftvp.methods.adaptive.gaussian.bands import Request, describe_bank
 from pftvp.methods.adaptive.gaussian.linearise import place_points
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
-from pftvp.methods.adaptive.gaussian.update import PRECISION, VALUE
+from pftvp.methods.adaptive.gaussian.update import CORRELATION, PRECISION, VALUE
 from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
 from pftvp.numerics.compiler.packs import WIDTH, zeros
 from pftvp.numerics.designs import spread_normals
@@ -49,7 +49,7 @@ class Describer:
 
 
 class LearnedLevels:
-    """The bank's view of each drift, noise and sd that it learns. Indexed states share a noise."""
+    """The bank's view of each level that a fit reports. Indexed states share a noise."""
 
     def __init__(self, members: Members, size: int, quantiles: bool) -> None:
         problem = members.problem
@@ -65,12 +65,17 @@ class LearnedLevels:
             if isinstance(observation.sd, Range):
                 ranges[f"sd:{observation.name}"] = observation.sd
                 self._observations.append(k)
-        self.names, count, blocks = tuple(ranges), len(ranges), size // WIDTH
         forms = [(True, *limits_of(limits), 0) for limits in ranges.values()]
+        self._first_sd, self._lingering = len(ranges) - len(self._observations), []
+        for k, level in members.correlations.items():
+            if isinstance(level, Range):
+                ranges[f"correlation:{problem.observations[k].name}"] = level
+                forms.append((False, *level, 0))
+                self._lingering.append(k)
+        self.names, count, blocks = tuple(ranges), len(ranges), size // WIDTH
         self._describe = Describer(range(count), forms, size, quantiles)
         self._mean, self._cov = zeros(blocks, 1, count), zeros(blocks, 1, count, count)
         self._mixtures = Mixtures(self._mean, self._cov, zeros(blocks, 1) + 1.0, np.zeros(size))
-        self._first_sd = count - len(self._observations)
         self._learns_alone = [law.is_gaussian for law in members.model.laws]
 
     def of(self, beliefs: Beliefs) -> dict[str, np.ndarray]:
@@ -79,17 +84,17 @@ class LearnedLevels:
             beliefs.traits[:, :, DRIFT],
             beliefs.noise[:, self._states],
             beliefs.sd[:, self._observations, VALUE],
+            beliefs.sd[:, self._lingering, CORRELATION],
         )
         return dict(zip(self.names, np.hstack(parts).T, strict=True))
-
-    @staticmethod
-    def sd_of(beliefs: Beliefs) -> np.ndarray:
-        return beliefs.sd[:, :, VALUE].T
 
     def adopt(self, bank: Bank) -> None:
         levels = bank.arrays["traits"][:, :, DRIFT], bank.arrays["noise"][:, self._states]
         self._mean[:, 0, : self._first_sd] = np.log(np.concatenate(levels, axis=1))
         self._cov[:] = _NEIGHBOURHOOD**2
+        for row, k in enumerate(self._lingering, start=len(self.names) - len(self._lingering)):
+            self._mean[:, 0, row] = own = bank.sd[:, k, CORRELATION]
+            self._cov[:, 0, row, row] *= (own * (1 - own)) ** 2 + 1e-12
 
     def write(self, bank: Bank, weights: np.ndarray, out: np.ndarray) -> None:
         for row, k in enumerate(self._observations, start=self._first_sd):

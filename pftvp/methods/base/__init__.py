@@ -25,6 +25,7 @@ _WHO_LEARNS = {
     "noise": "adaptive",
     "sd": "pf-tvp-plus, enkf or adaptive",
 }
+_WHO_TAKES = {"correlation": "adaptive", "resolution": "adaptive, enkf or a particle filter"}
 
 
 class Summary(NamedTuple):
@@ -87,6 +88,9 @@ class Draws:
     # Whether the estimates are exact, and so better than any summary of these draws.
     is_illustration: bool = False
     log_likelihoods: np.ndarray | None = None  # by draw
+    correlation: np.ndarray | None = None  # (observation, draw)
+    # In place of the schedule's, where the noise was found to change. `sd` is then the latest.
+    scales: np.ndarray | None = None
 
     def summary(self, first: int, last: int, quantiles: bool) -> Summary:
         values = self.values[first - self.first_row : last - self.first_row]
@@ -150,7 +154,7 @@ class Track:
     draws: Draws | None = None
     checks: list[Check] = field(default_factory=list)
     # What the method chose for itself. It joins the result's settings.
-    choices: dict[str, int] = field(default_factory=dict)
+    choices: dict[str, float] = field(default_factory=dict)
     # How long it took, if the work was done elsewhere.
     seconds: float | None = None
     # From smoothing, which can do better than the sum of the filter's steps.
@@ -170,6 +174,8 @@ class Method(ABC):
     _pftvp_solves_itself: ClassVar[bool] = False
     # Whether `solver: auto` may become rodas3, in which each particle picks its own steps.
     _pftvp_controls_steps: ClassVar[bool] = False
+    # Which of an observation's `correlation` and `resolution` it takes into account.
+    _pftvp_takes: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -204,6 +210,17 @@ def _how_to_know(problem: Problem, kind: str, name: str) -> str:
             f"hold sd:{name}, and the dispersion is 1/sd². Or pass that as the setting `sd`."
         )
     return f"Give a number, or use {_WHO_LEARNS[kind]}."
+
+
+def refuse_instrument_keys(method: Method, problem: Problem) -> None:
+    """Those that the problem gives, and the method would pass over."""
+    for o in problem.observations:
+        for key, takers in _WHO_TAKES.items():
+            if getattr(o, key) and key not in method._pftvp_takes:
+                raise SettingsError(
+                    f"{problem.source}: observations.{o.name}.{key}: this method cannot take it "
+                    f"into account. Use {takers}, or leave it out."
+                )
 
 
 def refuse_unknowns_of_sd(problem: Problem) -> None:

@@ -1,7 +1,7 @@
 """What the particle filters share: scoring particles, and resampling them."""
 
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -25,6 +25,8 @@ Discount = Annotated[float, Field(ge=1 / 3, le=1)]
 
 
 class ParticleMethod(Method):
+    _pftvp_takes: ClassVar = ("resolution",)
+
     def kernels(self, problem: Problem, smooth: bool) -> list[str]:
         is_systematic = getattr(self, "resampling", None) == "systematic"
         return [

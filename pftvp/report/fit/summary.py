@@ -3,11 +3,14 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
+from typing import cast
+
 import numpy as np
 
 from pftvp.data.record import time_label
 from pftvp.problem.indexing import family_of
 from pftvp.problem.priors import Prior
+from pftvp.problem.schema import ANY_CORRELATION, Range
 from pftvp.report.fit.alarms import with_caution
 from pftvp.report.fit.roles import main_estimate, roles_of
 from pftvp.report.fit.rounding import rounded, rounded_band
@@ -127,6 +130,12 @@ def _range_of_level(result: FitTables, name: str) -> str:
         for own, level in result.settings.get(kind, {}).items()
         if isinstance(level, list) and owner in ("", own, family_of(own))
     ]
+    if kind == "correlation":
+        ranges = [
+            [*cast(Range, o.correlation or ANY_CORRELATION)]
+            for o in result.problem.observations
+            if o.name == owner
+        ]
     return f"within {np.min(ranges):.3g} to {np.max(ranges):.3g}" if ranges else "–"
 
 

@@ -36,6 +36,7 @@ class Line(NamedTuple):
     intercept: Floats3  # (block, output)
     jacobian: Floats4  # (block, output, input)
     scatter: Floats4  # (block, fitted output, fitted output)
+    errors: Ints1  # (output,), without the further axis: the row of an error that adds to it, or 0
 
     @classmethod
     def empty(cls, blocks: int, rows: np.ndarray, outputs: int, fitted: int) -> "Line":
@@ -48,6 +49,7 @@ class Line(NamedTuple):
             intercept=zeros(blocks, outputs),
             jacobian=zeros(blocks, outputs, inputs),
             scatter=zeros(blocks, fitted, fitted),
+            errors=np.zeros(outputs, np.int64),
         )
 
 

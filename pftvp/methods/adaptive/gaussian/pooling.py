@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pftvp.methods.adaptive.gaussian.arrays import Line, Mixtures, Room
-from pftvp.methods.adaptive.gaussian.update import MEAN, VALUE, VARIANCE, forecast_reading
+from pftvp.methods.adaptive.gaussian.update import FRESH, MEAN, VALUE, VARIANCE, forecast_reading
 from pftvp.numerics.compiler.intrinsics import where
 from pftvp.numerics.compiler.jit import kernel, loop
 from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats4
@@ -67,7 +67,8 @@ def pool_forecasts(
             for lane in range(WIDTH):
                 weight = weights[b * WIDTH + lane]
                 if weight > _FAINT:
-                    total, noise = total + weight, noise + weight * sds[b, k, VALUE, lane] ** 2
+                    sd = sds[b, k, VALUE, lane] * sds[b, k, FRESH, lane]
+                    total, noise = total + weight, noise + weight * sd**2
         flat = parts.reshape(3, -1)
         _moments(flat[0], flat[1], flat[2], out[k])
         out[k, 2] = math.sqrt(noise / total)

@@ -15,9 +15,11 @@ from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats4
 from pftvp.numerics.compiler.packs import WIDTH, at_least, fill, if_less, packed
 from pftvp.numerics.elementary import exp, log
 
-# A member's view of an observation's noise: its sd, the precision of the sd's logarithm, and the
-# share of readings that are wild.
-VALUE, PRECISION, WILD = range(3)
+# A member's view of an observation's noise: its sd, the precision of the sd's logarithm, the share
+# of readings that are wild, the errors' correlation, the sd's wander, and the share of the sd that
+# is new in the latest reading.
+COLUMNS = 6
+VALUE, PRECISION, WILD, CORRELATION, WANDER, FRESH = range(COLUMNS)
 # Columns of `sensors`, which has a row for each observation. A reading's routine is its
 # family's `update`, or its `score` if COUNT_UNIT > 0 and the forecast is of log(mean / unit).
 COUNT_UNIT, IS_COUNT, ON_LOG_SCALE, IS_GAUSSIAN, LEAST_SD, GREATEST_SD = range(6)
@@ -48,14 +50,17 @@ def forecast_reading(
     """(F10): each hypothesis's mean and variance of an output, and its covariances with it."""
     mean, cov, rows = packed(mixtures.mean)[b], packed(mixtures.cov)[b], line.rows
     centre, jacobian = packed(line.centre)[b], packed(line.jacobian)[b, output]
+    error = line.errors[output]
     for h in range(len(mean)):
         for i in range(mean.shape[1]):
-            total = fill(0.0)
+            total = cov[h, error, i] if error else fill(0.0)
             for k in range(len(rows)):
                 total += jacobian[k] * cov[h, rows[k], i]
             cross[h, i] = total
         expected = packed(line.intercept)[b, output]
         variance = packed(line.scatter)[b, output, output]
+        if error:
+            expected, variance = expected + mean[h, error], variance + cross[h, error]
         for k in range(len(rows)):
             expected += jacobian[k] * (mean[h, rows[k]] - centre[k])
             variance += jacobian[k] * cross[h, rows[k]]
@@ -153,7 +158,8 @@ def _learn_sd(
 ) -> None:
     """(F15): one step of Fisher scoring on the logarithm of the sd."""
     own = packed(sd)
-    square, score = own[VALUE] * own[VALUE], fill(0.0)
+    square, score = own[VALUE] * own[VALUE] * own[FRESH] * own[FRESH], fill(0.0)
+    own[PRECISION] = own[PRECISION] / (1.0 + own[PRECISION] * own[WANDER] * own[WANDER])
     for h in range(len(share)):
         score += share[h] * square * (gradient[h] * gradient[h] - curvature[h])
         own[PRECISION] += (
@@ -166,17 +172,51 @@ def _learn_sd(
 
 
 @kernel
+def age_error(
+    mixtures: Mixtures, sds: Floats4, k: int, row: int, gap: float, growth: float, room: Floats2
+) -> None:
+    """(R1): what is left of observation k's last error, in `row`, after `gap` usual intervals."""
+    mean, cov, kept = packed(mixtures.mean), packed(mixtures.cov), packed(room)
+    for b in range(len(sds)):
+        for lane in range(WIDTH):
+            phi = exp(gap * log(sds[b, k, CORRELATION, lane]))
+            room[0, lane], sds[b, k, FRESH, lane] = phi * growth, math.sqrt(1 - phi * phi)
+        for h in range(mean.shape[1]):
+            mean[b, h, row] = mean[b, h, row] * kept[0]
+            for i in range(mean.shape[2]):
+                cov[b, h, row, i] = cov[b, h, i, row] = cov[b, h, row, i] * kept[0]
+            cov[b, h, row, row] = cov[b, h, row, row] * kept[0]
+
+
+@loop
+def _add_new_error(cov: np.ndarray, row: int, room: Room) -> None:
+    """The reading's own noise joins the error that lingers.
+
+    Student's t can curve more than a normal, and then takes more variance to stay positive.
+    """
+    cross, forecast, outcome = packed(room.cross), packed(room.forecast), packed(room.outcome)
+    for h in range(len(cov)):
+        square, curvature = forecast[SD, h] * forecast[SD, h], outcome[2, h]
+        needed = square * square * curvature / (1.0 - curvature * forecast[VARIANCE, h])
+        cross[h, row] += square
+        cov[h, row, row] += if_less(square, needed, needed, square)
+
+
+@kernel
 def assimilate(mixtures: Mixtures, line: Line, sds: Floats4, reading: Reading, room: Room) -> None:
-    """`sds` has the shape (block, observation, VALUE to WILD, WIDTH)."""
+    """`sds` has the shape (block, observation, COLUMNS, WIDTH)."""
     k, sensor, count = reading.observation, reading.sensor, mixtures.mean.shape[1]
     cross, forecast, outcome = packed(room.cross), packed(room.forecast), packed(room.outcome)
     flat = room.forecast.reshape(len(forecast), count * WIDTH)
     for b in range(len(sds)):
         forecast_reading(mixtures, line, b, k, cross, forecast)
         for h in range(count):
-            forecast[SD, h] = packed(sds)[b, k, VALUE] * reading.numbers[SCALE]
-            forecast[WILD_SHARE, h] = packed(sds)[b, k, WILD]
+            own = packed(sds)[b, k]
+            forecast[SD, h] = own[VALUE] * own[FRESH] * reading.numbers[SCALE]
+            forecast[WILD_SHARE, h] = own[WILD]
         weigh_reading(reading, flat, room.outcome.reshape(3, count * WIDTH))
+        if line.errors[k]:
+            _add_new_error(packed(mixtures.cov)[b], line.errors[k], room)
         gradient, curvature = outcome[1], outcome[2]
         correct(mixtures, b, cross, gradient, curvature)
         reweigh(mixtures, b, room)

@@ -12,9 +12,14 @@ from pftvp.methods.adaptive import jumps as jumping
 from pftvp.methods.adaptive.posterior.arrays import Hyperparameters
 from pftvp.methods.adaptive.posterior.laplace import Laplace, Marginal, Reference
 from pftvp.methods.adaptive.posterior.mixture import Mixture, draw_t, log_sum, log_t
+from pftvp.numerics.weights import draw_evenly, flattened
 
+# So many consecutive chains share a start, and make a superchain.
+KIN = 4
+# Scattered chains are resampled so often, by weights flattened until this share of them counts.
+_GATHERINGS, _GATHERED, _POWERS = 3, 0.35, 0.7 ** np.arange(60)
 # Gauss–Newton steps after a move. From a neighbour's path, more are rarely needed.
-_STEPS_TO_FOLLOW = 4
+_STEPS_TO_FOLLOW, _STEPS_TO_SETTLE = 4, 8
 # A sweep of the levels is undone where the likelihood is this many nats below the tangent's.
 _LARGEST_SHORTFALL = 15.0
 # Steps of the levels in a sweep. They share one tangent, so each costs only a backward pass.
@@ -26,7 +31,7 @@ _LEVEL_REACH = 0.3, 1.1
 # The powers of ten of the noise that is added, from far below any posterior's sd to the prior's.
 _LEVEL_JITTER = -2.5, 0.0
 # The others draw between these shares of the axes anew. Most levels hardly depend on each other,
-# so that is often taken. A drift, noise or sd, which a fit reports, gets a further chance.
+# so that is often taken. A level that a fit reports gets a further chance.
 _SHARE_REDRAWN, _REPORTED_REDRAWN = (0.1, 0.7), 0.4
 # In normal scores: the narrowest that an axis is drawn.
 _LEAST_SD = 0.003
@@ -65,7 +70,7 @@ class Chains:
         self._intervals = laplace.layout.intervals[: laplace.legs]
         self._scratch = laplace.new_path()
         kinds = [name.split()[0] for name in laplace.setting.members.axes]
-        self._is_reported = np.isin(kinds, ["drift", "noise", "sd"])
+        self._is_reported = np.isin(kinds, ["drift", "noise", "sd", "correlation"])
 
     def hyper(
         self, points: np.ndarray | None = None, jumps: np.ndarray | None = None
@@ -83,6 +88,10 @@ class Chains:
             self._move_together()
             if self.leaps and not is_greedy:
                 self._leap()
+
+    def settle(self) -> None:
+        """Find the likeliest paths again, after the table of readings has changed."""
+        self.marginal = self.laplace.descend(self.hyper(), self.reference, _STEPS_TO_SETTLE)
 
     def log_masses(self) -> np.ndarray:
         return log_masses(self.marginal, self.unknowns.log_prior(self.points))
@@ -103,10 +112,24 @@ class Chains:
             if (lost := self.far_behind(own)).any() and not lost.all():
                 own[lost] = self.rng.choice(own[~lost], lost.sum())
         if (lanes != self.populations).any():
-            order = lanes.ravel()
-            self.points, self.jumps = self.points[order], self.jumps[..., order].copy()
-            self.marginal = Marginal(*(part[..., order] for part in self.marginal))
-            self.reference.copy_from(self.reference, order)
+            self._restart(lanes.ravel())
+
+    def gather(self) -> None:
+        """From scattered levels, towards those that do without jumps. It ends with superchains."""
+        for turn in range(_GATHERINGS + 1):
+            kin = KIN if turn == _GATHERINGS else 1
+            lanes, fits = [], np.nan_to_num(self.marginal.safe_evidence, neginf=-1e300)
+            for own in self.populations:
+                weights = flattened(fits[own], _GATHERED * len(own), _POWERS)[0]
+                lanes.append(own[draw_evenly(weights, len(own) // kin, self.rng)].repeat(kin))
+            self._restart(np.concatenate(lanes))
+            if turn < _GATHERINGS:
+                self._move_levels(2 * _LEVEL_STEPS, draws_jumps=False)
+
+    def _restart(self, lanes: np.ndarray) -> None:
+        self.points, self.jumps = self.points[lanes], self.jumps[..., lanes].copy()
+        self.marginal = Marginal(*(part[..., lanes] for part in self.marginal))
+        self.reference.copy_from(self.reference, lanes)
 
     def key(self) -> int:
         return int(self.rng.integers(1, 2**63))
@@ -136,20 +159,20 @@ class Chains:
         self.marginal = Marginal(*(np.where(chosen, new, old) for new, old in pairs))
         self.reference.take(self._trial, chosen)
 
-    def _move_levels(self) -> None:
+    def _move_levels(self, steps: int = _LEVEL_STEPS, draws_jumps: bool = True) -> None:
         """(C3) to (C5): several steps and new jumps on one tangent, which levels hardly change."""
         laplace, points, jumps = self.laplace, self.points.copy(), self.jumps.copy()
         hyper, transitions = self.hyper(points, jumps), self._transitions(jumps)
         fit = self.marginal.evidence + self._log_prior(points, hyper, transitions)
-        for step in range(_LEVEL_STEPS):
+        for step in range(steps):
             proposal, shifted, counted = points.copy(), jumps, transitions
-            propose = self._redraw_levels if step else self._shift_levels
+            propose = self._redraw_levels if step % _LEVEL_STEPS else self._shift_levels
             proposal[:, : self.axes], odds = propose(points[:, : self.axes])
             if step == 0 and jumps.size:
                 shifted, is_shifted = _shift_a_jump(jumps, self.rng)
                 proposal[is_shifted], counted = points[is_shifted], self._transitions(shifted)
             new = self.hyper(proposal, shifted)
-            found = laplace.backward_pass(new, self.reference).evidence
+            found = laplace.backward_pass(new, self.reference, will_steer=False).evidence
             found += self._log_prior(proposal, new, counted)
             chosen = np.log(self.rng.random(self.lanes)) < found - fit + odds
             points[chosen], transitions = proposal[chosen], np.where(chosen, counted, transitions)
@@ -158,7 +181,7 @@ class Chains:
                 if own is not theirs:
                     np.copyto(own, theirs, where=chosen)
         promised = laplace.backward_pass(hyper, self.reference).evidence
-        if jumps.size:
+        if jumps.size and draws_jumps:
             laplace.simulate(hyper, self.reference, self._scratch, key=self.key(), draws_jumps=True)
             promised = laplace.backward_pass(hyper, self.reference).evidence
         laplace.simulate(hyper, self.reference, self._trial.path)

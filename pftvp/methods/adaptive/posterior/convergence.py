@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from pftvp.methods.adaptive.posterior import statistics
+from pftvp.methods.adaptive.posterior.chains import KIN
 from pftvp.methods.adaptive.posterior.draws import Sample
 from pftvp.methods.base import LEAST_INFORMATION, Check, Evidence
 from pftvp.problem import Problem
 from pftvp.problem.definition import Parameter, State
 
-# So many consecutive chains share a start, and make a superchain.
-KIN = 4
 # θ is judged at so many rows, evenly spread, by its root mean square over them.
 _ROWS_CHECKED = 24
 # A path has not settled if Gauss–Newton still promises this many nats.

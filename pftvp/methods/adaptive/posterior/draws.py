@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from pftvp.methods.adaptive.jumps import draw_jumps
-from pftvp.methods.adaptive.posterior.arrays import Hyperparameters, Path
+from pftvp.methods.adaptive.posterior.arrays import SEASON, Hyperparameters, Path
 from pftvp.methods.adaptive.posterior.chains import Chains
-from pftvp.methods.adaptive.posterior.forward import Steering, roll_out
+from pftvp.methods.adaptive.posterior.forward import ForwardRoom, Steering, roll_out
 from pftvp.methods.adaptive.posterior.layout import Setting
+from pftvp.methods.adaptive.seasons import sharpening
 
 
 @dataclass
@@ -41,7 +42,7 @@ def sample_of(
 ) -> Sample:
     """Each sound path has the log weight 0. `levels` has the shape (lane, level axis)."""
     schedule = setting.model.schedule
-    values, expected = _at_rows(setting, path, schedule.row_legs[: schedule.data_rows])
+    values, expected = _at_rows(setting, path, hyper, slice(schedule.data_rows), 0)
     is_sound = np.isfinite(log_likelihoods + values.sum(axis=(0, 1)))
     return Sample(
         values=values,
@@ -91,14 +92,11 @@ def forecast_paths(
         (legs, len(layout.sensors)),
     )
     path = Path(*(np.zeros((*shape, lanes)) for shape in shapes))
-    path.x[0], nothing = states, np.empty((0, 0, 0))
-    steering = Steering(
-        nothing, nothing, nothing, np.zeros(lanes), 1.0, False, int(rng.integers(2**63))
-    )
-    turns, room = np.zeros((len(layout.free), 2, lanes)), np.zeros((size + 4, lanes))
-    roll_out(layout, setting.solver, hyper, steering, first, path, turns, room, np.empty(lanes))
+    path.x[0], room = states, ForwardRoom.of(layout, lanes)
+    steering = Steering.by_prior(np.empty((0, 0, 0)), lanes, int(rng.integers(2**63)))
+    roll_out(layout, setting.solver, hyper, steering, first, path, room, np.empty(lanes))
     _lose_unstable(setting, path)
-    return _at_rows(setting, path, schedule.row_legs[schedule.data_rows :] - first)
+    return _at_rows(setting, path, hyper, slice(schedule.data_rows, None), first)
 
 
 def _lose_unstable(setting: Setting, path: Path) -> None:
@@ -111,9 +109,20 @@ def _lose_unstable(setting: Setting, path: Path) -> None:
         np.copyto(part, np.nan, where=lost)
 
 
-def _at_rows(setting: Setting, path: Path, legs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    model = setting.model
+def _at_rows(
+    setting: Setting, path: Path, hyper: Hyperparameters, rows: slice, first_leg: int
+) -> tuple[np.ndarray, np.ndarray]:
+    model, layout = setting.model, setting.layout
+    legs = model.schedule.row_legs[rows] - first_leg
     values = path.x[legs[:, None] + 1, model.variable_rows]
+    for k in np.flatnonzero(layout.edges).tolist():
+        sizes, column = (
+            path.x[0, slice(*layout.waves[k : k + 2])],
+            model.variable_rows.index(layout.free[k]),
+        )
+        values[:, column] += sharpening(
+            hyper.turning[k, SEASON:], sizes, model.schedule.times[rows]
+        )
     for k, (is_log, *_) in enumerate(model.forms):
         if is_log:
             values[:, k] = np.exp(values[:, k])

@@ -4,14 +4,16 @@ Given those, a Gaussian filter sums over the paths and the jumps, which Laplace'
 fixed. The proposal is fitted to the chains' draws.
 """
 
+import copy
 from collections.abc import Callable
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from pftvp.families.calling import SCALE
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian import motion, update
-from pftvp.methods.adaptive.members import Members
+from pftvp.methods.adaptive.posterior.calibration import Calibration
 from pftvp.methods.adaptive.posterior.draws import Sample
 from pftvp.methods.adaptive.posterior.mixture import Mixture, log_sum
 from pftvp.methods.adaptive.posterior.unknowns import Unknowns
@@ -29,7 +31,7 @@ _CERTAIN = 1e12
 
 
 def find_evidence(
-    members: Members,
+    calibration: Calibration,
     sample: Sample,
     weights: np.ndarray,
     count: int,
@@ -37,6 +39,9 @@ def find_evidence(
     tell: Callable[[], None],
 ) -> Evidence | None:
     """(C10), from `count` filters. None if there is nothing to integrate, or if all diverge."""
+    members = copy.copy(calibration.chains.laplace.setting.members)
+    members.instrument, members.readings = calibration.instrument, members.readings.copy()
+    members.readings[:, SCALE] = calibration.instrument.scale
     variables, axes = members.problem.variables, members.level_axes
     columns = [
         k
@@ -66,9 +71,9 @@ def find_evidence(
         beliefs.mean[:, row] = members.coordinates.carried(column, values)
         beliefs.variance[:, row] = 0.0
     # In the model a frequency and an sd are fixed; only the filter's members correct theirs.
-    beliefs.variance[:, members.size - len(members.free) :] = 0.0
+    beliefs.variance[:, members.rows.frequency_errors] = 0.0
     beliefs.traits[:, :, motion.FREQUENCY_DRIFT] = 0.0
-    beliefs.sd[:, :, update.PRECISION] = _CERTAIN
+    beliefs.sd[:, :, update.PRECISION], beliefs.sd[:, :, update.WANDER] = _CERTAIN, 0.0
     bank = Bank.start(members, beliefs, members.hypotheses)
     for leg in range(members.model.schedule.data_legs):
         bank.step(leg)
@@ -77,4 +82,6 @@ def find_evidence(
     if not np.isfinite(total := log_sum(logs)):
         return None
     variance = max(np.exp(2 * (logs - total)).sum() - 1 / len(logs), 0.0)
-    return Evidence(float(total - np.log(len(logs))), float(variance**0.5))
+    total += sum(season.log_prior for season in members.seasons.values())
+    total += sum(calibration.log_occams.values()) - np.log(len(logs))
+    return Evidence(float(total), float(variance**0.5))

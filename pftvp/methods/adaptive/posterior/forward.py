@@ -16,30 +16,34 @@ import numpy as np
 from pftvp.dynamics.likelihood import find_expected
 from pftvp.methods.adaptive.jumps import jump_chances
 from pftvp.methods.adaptive.posterior.arrays import (
+    COSINE,
     FLUSH,
+    GAIN,
     GRADIENT,
     HIGH,
+    KEPT,
     LOW,
+    PULL,
     ROW,
+    SINE,
     STEP,
     Hyperparameters,
     Layout,
     Path,
     Tangent,
+    find_seasons,
     find_turns,
     prior_at,
 )
 from pftvp.numerics.compiler.blocks import copy
 from pftvp.numerics.compiler.intrinsics import bits_of
 from pftvp.numerics.compiler.jit import LANES, inline, kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Ints1
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Ints1
 from pftvp.numerics.elementary import exp, log
 from pftvp.numerics.noise import reflect
 from pftvp.numerics.random import fill_normals, fill_words, unit
 from pftvp.numerics.solvers.advance import advance_blocks
 
-# The rows of room that `roll_out` needs, beyond one for each row of the state.
-FORWARD_ROOM = 4
 # Columns of `Differences.nudges`.
 RELATIVE, LEAST, CEILING = range(3)
 # Below this ratio to its reference a positive state is as good as 0, and its logarithm would
@@ -75,10 +79,31 @@ class Steering(NamedTuple):
     reference: Floats3  # (edge of a leg, row, lane): a path's x
     starts: Floats3  # as in the backward pass's `Solution`
     policies: Floats3
+    expected: Floats3  # (leg, observation, lane): the reference's y
+    memory: Floats4  # (leg, lingering error, MEMORY, lane): as `misfit` left it for the reference
     held_back: Floats1  # (lane,): the share of the Gauss–Newton step that is not taken
     noise: float  # 0 for the likeliest path, 1 for a draw
     draws_jumps: bool
     key: int
+
+    @classmethod
+    def by_prior(cls, starts: np.ndarray, lanes: int, key: int | None = None) -> "Steering":
+        """With a key the controls are drawn, and else they are 0."""
+        none, noise = np.empty((0, 0, 0)), float(key is not None)
+        return cls(none, starts, none, none, none[None], np.zeros(lanes), noise, False, key or 0)
+
+
+class ForwardRoom(NamedTuple):
+    turns: Floats3  # (free parameter, 3, lane)
+    waves: Floats2  # (row, lane)
+    delta: Floats2  # (row and then lingering error, lane)
+    spare: Floats2  # (4, lane)
+
+    @classmethod
+    def of(cls, layout: Layout, lanes: int) -> "ForwardRoom":
+        size = int(layout.waves[-1])
+        rows = (len(layout.free), 3), (size,), (size + len(layout.lingering),), (4,)
+        return cls(*(np.zeros((*shape, lanes)) for shape in rows))
 
 
 class Differences(NamedTuple):
@@ -196,15 +221,19 @@ def _begin(
     layout: Layout, hyper: Hyperparameters, steering: Steering, path: Path, choice: _Choice
 ) -> None:
     """(S1). A row whose control is still to be chosen stands where its tangent has u = 0."""
-    x, reference, delta = path.x[0], steering.reference[0], choice.delta
+    x, delta, is_steered = path.x[0], choice.delta, len(steering.policies) > 0
+    reference = steering.reference[0] if is_steered else x
     for c in range(len(steering.starts)):
         copy(steering.starts[c, 0], x[layout.first_rows[c]])
     for row in range(len(x)):
         _distance(x[row], reference[row], False, delta[row])
+    for row in range(len(x), len(delta)):
+        for i in range(delta.shape[1]):
+            delta[row, i] = 0.0
     for c in range(layout.constants, len(steering.starts)):
         row, u = layout.first_rows[c], path.u[c]
         copy(steering.starts[c, 1], choice.sigma)
-        if len(steering.policies):
+        if is_steered:
             _find_gradient(steering.policies[c], delta, choice.gradient)
         _choose(steering, c, row, choice, u)
         for i in range(len(u)):
@@ -244,17 +273,49 @@ def _add_control(
         distance[i] += sigma[i] * u[i]
 
 
-@loop
-def _move_free(x: np.ndarray, free: np.ndarray, turns: np.ndarray, length: float) -> None:
+@inline
+def _set_ramps(layout: Layout, x: np.ndarray, room: ForwardRoom) -> None:
+    """Each is its slope, less the pull towards the mean, plus its season. `x` is (row, lane)."""
+    count = len(layout.free)
+    for k in range(count):
+        s = layout.inputs + k
+        ramp, slope, excursion, pull = x[s - count], x[s], x[s + count], room.turns[k, PULL]
+        for i in range(len(ramp)):
+            ramp[i] = slope[i] - pull[i] * excursion[i]
+        for row in range(layout.waves[k], layout.waves[k + 1]):
+            wave, coefficient = room.waves[row], x[row]
+            for i in range(len(ramp)):
+                ramp[i] += wave[i] * coefficient[i]
+
+
+@inline
+def _move_free(layout: Layout, x: np.ndarray, turns: np.ndarray, length: float) -> None:
     """The part of (S3) that is not the ODE's. `x` has the shape (row, lane)."""
-    for k in range(len(free)):
-        theta, ramp = x[free[k]], x[k - 3 * len(free)]
-        slope, partner = x[k - 2 * len(free)], x[k - len(free)]
+    count = len(layout.free)
+    for k in range(count):
+        row = layout.inputs + k
+        theta, ramp, excursion = x[layout.free[k]], x[row - count], x[row + count]
+        slope, partner, cosine, sine = x[row], x[row + 2 * count], turns[k, COSINE], turns[k, SINE]
         for i in range(len(theta)):
             theta[i] += length * ramp[i]
-            s, c, cosine, sine = slope[i], partner[i], turns[k, 0, i], turns[k, 1, i]
-            slope[i] = cosine * s + sine * c + FLUSH - FLUSH
-            partner[i] = cosine * c - sine * s + FLUSH - FLUSH
+            excursion[i] += length * ramp[i]
+        for i in range(len(theta)):
+            s, c = slope[i], partner[i]
+            slope[i] = cosine[i] * s + sine[i] * c + FLUSH - FLUSH
+            partner[i] = cosine[i] * c - sine[i] * s + FLUSH - FLUSH
+
+
+@inline
+def _follow_errors(
+    layout: Layout, steering: Steering, leg: int, y: np.ndarray, delta: np.ndarray
+) -> None:
+    """(R4): how far each lingering error is from the reference's, after the leg's reading."""
+    for j, k in enumerate(layout.lingering):
+        if layout.places[leg, k, 2] > layout.places[leg, k, 1]:
+            own, memory = delta[layout.waves[-1] + j], steering.memory[leg, j]
+            kept, gain, new, old = memory[KEPT], memory[GAIN], y[k], steering.expected[leg, k]
+            for i in range(len(own)):
+                own[i] = (1 - gain[i]) * kept[i] * own[i] - gain[i] * (new[i] - old[i])
 
 
 @kernel
@@ -265,34 +326,34 @@ def roll_out(
     steering: Steering,
     first_leg: int,
     path: Path,
-    turns: Floats3,  # room: (free parameter, 2, lane)
-    room: Floats2,  # (FORWARD_ROOM + row, lane)
+    room: ForwardRoom,
     half_squares: Floats1,  # (lane,): gets half the squares of the normal draws
 ) -> None:
     """Fill `path` from `first_leg` on. After the first leg of all, path.x[0] is the start."""
-    delta, health = room[FORWARD_ROOM:], room[3]
-    choice = _Choice(delta, room[0], room[1], room[2], half_squares)
-    size, free, is_steered, length = len(delta), len(layout.free), len(steering.policies) > 0, -1.0
-    for i in range(len(half_squares)):
+    delta, health, lanes = room.delta, room.spare[3], len(half_squares)
+    choice = _Choice(delta, room.spare[0], room.spare[1], room.spare[2], half_squares)
+    free, is_steered, length = len(layout.free), len(steering.policies) > 0, -1.0
+    for i in range(lanes):
         half_squares[i] = 0.0
     if first_leg == 0:
         _begin(layout, hyper, steering, path, choice)
     for edge in range(1, len(path.x)):
         leg, x = first_leg + edge - 1, path.x[edge]
         copy(path.x[edge - 1].reshape(-1), x.reshape(-1))
-        for ramp in range(size - 3 * free, size - 2 * free):
-            copy(x[ramp + free], x[ramp])
+        if layout.lengths[leg] != length:
+            length = layout.lengths[leg]
+            find_turns(hyper.turning, length, room.turns)
+        find_seasons(layout, hyper.turning, leg, room.waves)
+        _set_ramps(layout, x, room)
         for is_solved in (False, True):
             if is_solved:
                 _solve(solver, layout.kept[leg], x, health, leg)
-                if layout.lengths[leg] != length:
-                    length = layout.lengths[leg]
-                    find_turns(hyper.turning, length, 0, len(health), turns)
-                _move_free(x, layout.free, turns, length)
+                _move_free(layout, x, room.turns, length)
             controls = range(free, len(layout.rows)) if is_solved else range(0, free)
-            for row in range(size if is_steered and len(controls) else 0):
+            # A season's rows stay as far from the reference as they began.
+            for row in range(layout.waves[0] if is_steered and len(controls) else 0):
                 # A path keeps a leg's ramps at the leg's end.
-                is_new = is_solved or size - 3 * free <= row < size - 2 * free
+                is_new = is_solved or layout.inputs - free <= row < layout.inputs
                 reference = steering.reference[edge if is_new else edge - 1, row]
                 _distance(x[row], reference, layout.positive[row], delta[row])
             for j in controls:
@@ -301,6 +362,8 @@ def roll_out(
             barrier = layout.barriers[k]
             reflect(x[int(barrier[ROW])], barrier[LOW], barrier[HIGH])
         _expect(solver, layout.places, x, leg, path.y[edge - 1])
+        if is_steered:
+            _follow_errors(layout, steering, leg, path.y[edge - 1], delta)
 
 
 @loop

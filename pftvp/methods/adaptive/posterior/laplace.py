@@ -3,6 +3,7 @@
 The equations' numbers are those of docs/adaptive.md.
 """
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,18 +12,18 @@ import numpy as np
 from pftvp.methods.adaptive.posterior.arrays import Hyperparameters, Path, Tangent
 from pftvp.methods.adaptive.posterior.forward import (
     CEILING,
-    FORWARD_ROOM,
     LEAST,
     RELATIVE,
     Differences,
+    ForwardRoom,
     Steering,
     linearise,
     roll_out,
 )
 from pftvp.methods.adaptive.posterior.layout import Setting, working_bounds
-from pftvp.methods.adaptive.posterior.misfit import MISFIT_ROOM, misfit
+from pftvp.methods.adaptive.posterior.misfit import Misfit, misfit
 from pftvp.methods.adaptive.posterior.riccati import BackwardRoom, Solution, sweep_back
-from pftvp.numerics.compiler.blocks import STEPS
+from pftvp.numerics.compiler.blocks import STEPS, aligned
 
 # A path has converged when a further step promises less than this, in log density. The promise is
 # counted in Laplace's likelihood, so only its error is lost.
@@ -106,32 +107,33 @@ class Laplace:
 
     def __init__(self, setting: Setting, lanes: int, typical: np.ndarray) -> None:
         """`typical` is the usual size of each of the model's inputs."""
-        self.setting, self.lanes = setting, lanes
-        self.layout, model, size = setting.layout, setting.model, setting.members.size
-        layout, sensors, self.legs = self.layout, len(model.kinds), model.schedule.data_legs
+        self.setting, self.lanes, self.typical = setting, lanes, typical
+        self.layout = layout = setting.layout
+        self.legs, size = setting.model.schedule.data_legs, setting.size + len(layout.lingering)
         self._controls = len(layout.first_rows) + self.legs * len(layout.rows)
-        self.starts = np.zeros((len(layout.first_rows), 2, lanes))
-        self.policies = np.zeros((self._controls, size + 3, lanes))
-        self._terms = np.zeros((self.legs, sensors + len(layout.barriers), 2, lanes))
+        self.starts = _zeros((len(layout.first_rows), 2, lanes))
+        self.policies = _zeros((self._controls, size + 3, lanes))
+        self._precisions = _zeros((self.legs + len(layout.first_rows), lanes))
+        # That of the last backward pass's reference stays, since `simulate` steers by it.
+        self.misfit, self._other_misfit = (Misfit.of(layout, self.legs, lanes) for _ in range(2))
         self._spare = self.new_path()
-        self._forward_room = np.zeros((FORWARD_ROOM + size, lanes))
-        self._backward_room = BackwardRoom.of(layout, size, lanes)
-        self._misfit_room = np.zeros((MISFIT_ROOM, lanes))
+        self._forward_room = ForwardRoom.of(layout, lanes)
+        self._backward_room = BackwardRoom.of(layout, lanes)
         self._differences = Differences.of(layout, _nudges(setting, typical), lanes)
 
     def new_path(self) -> Path:
         return Path(
-            x=np.zeros((self.legs + 1, self.setting.members.size, self.lanes)),
-            u=np.zeros((self._controls, self.lanes)),
-            y=np.zeros((self.legs, len(self.layout.sensors), self.lanes)),
+            x=_zeros((self.legs + 1, self.setting.size, self.lanes)),
+            u=_zeros((self._controls, self.lanes)),
+            y=_zeros((self.legs, len(self.layout.sensors), self.lanes)),
         )
 
     def new_reference(self) -> Reference:
         model, layout = self.setting.model, self.layout
         tangent = Tangent(
-            f=np.zeros((self.legs, model.size, self.lanes)),
-            a=np.zeros((self.legs, model.size, model.inputs, self.lanes)),
-            h=np.zeros((self.legs, len(layout.sensors), len(layout.observed), self.lanes)),
+            f=_zeros((self.legs, model.size, self.lanes)),
+            a=_zeros((self.legs, model.size, model.inputs, self.lanes)),
+            h=_zeros((self.legs, len(layout.sensors), len(layout.observed), self.lanes)),
         )
         return Reference(self.new_path(), tangent)
 
@@ -139,30 +141,33 @@ class Laplace:
         model, solver = self.setting.model, self.setting.solver
         is_known = model.equations.is_linear and reference.has_jacobian
         inputs = np.arange(0 if is_known else model.inputs)
-        solved = np.zeros((model.inputs + 1, (len(inputs) + 1) * self.lanes))
+        solved = _zeros((model.inputs + 1, (len(inputs) + 1) * self.lanes))
         path, tangent = reference.path, reference.tangent
         linearise(self.layout, solver, path, tangent, inputs, solved, self._differences)
         reference.has_jacobian = True
 
-    def costs(self, hyper: Hyperparameters, path: Path) -> np.ndarray:
+    def costs(self, hyper: Hyperparameters, path: Path, out: Misfit | None = None) -> np.ndarray:
         """Shape (3, lane): of the readings, the barriers and the controls, as in (S4)."""
         costs, has_wild = np.empty((3, self.lanes)), bool(hyper.wild.any())
-        misfit(self.layout, hyper, path, has_wild, self._misfit_room, self._terms, costs)
+        misfit(self.layout, hyper, path, has_wild, out or self._other_misfit, costs)
         costs[2] = 0.5 * np.einsum("ci,ci->i", path.u, path.u)
         return costs
 
-    def backward_pass(self, hyper: Hyperparameters, reference: Reference) -> Marginal:
+    def backward_pass(
+        self, hyper: Hyperparameters, reference: Reference, will_steer: bool = True
+    ) -> Marginal:
         """The decrement means something only if the reference was simulated under `hyper`."""
         layout, path, tangent = self.layout, reference.path, reference.tangent
-        readings, barriers, controls = self.costs(hyper, path)
+        readings, barriers, controls = self.costs(hyper, path, self.misfit)
         found = Solution(
             starts=self.starts,
-            policies=self.policies,
+            policies=self.policies if will_steer else self.policies[:1],
+            precisions=self._precisions,
             minimum=np.empty(self.lanes),
             half_log_det=np.empty(self.lanes),
             of_constants=np.empty((layout.constants + 1, layout.constants, self.lanes)),
         )
-        sweep_back(layout, hyper, path, tangent, self._terms, self._backward_room, found)
+        sweep_back(layout, hyper, path, tangent, *self.misfit[:2], self._backward_room, found)
         least = readings + barriers + found.minimum
         evidence, decrement = -least - found.half_log_det, controls - found.minimum
         return Marginal(least, evidence, decrement, found.of_constants)
@@ -183,14 +188,15 @@ class Laplace:
             reference=reference.path.x,
             starts=self.starts,
             policies=self.policies[: self._controls * is_steered],
+            expected=reference.path.y,
+            memory=self.misfit.memory,
             held_back=np.full(self.lanes, held_back),
             noise=float(key is not None),
             draws_jumps=draws_jumps,
             key=key or 0,
         )
         solver, half_squares = self.setting.solver, np.empty(self.lanes)
-        turns, room = self._backward_room.turns, self._forward_room
-        roll_out(self.layout, solver, hyper, steering, 0, out, turns, room, half_squares)
+        roll_out(self.layout, solver, hyper, steering, 0, out, self._forward_room, half_squares)
         return half_squares
 
     def follow(
@@ -244,6 +250,10 @@ class Laplace:
             if waiting.sum() <= _LEFT_UNIMPROVED * open_.sum():
                 return np.zeros(self.lanes, bool)
         return waiting
+
+
+def _zeros(shape: tuple[int, ...]) -> np.ndarray:
+    return aligned(math.prod(shape[:-1]), shape[-1]).reshape(shape)
 
 
 def _nudges(setting: Setting, typical: np.ndarray) -> np.ndarray:

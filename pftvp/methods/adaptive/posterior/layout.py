@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from pftvp.dynamics.likelihood import ON_LOG_SCALE, SD_ROW
+from pftvp.dynamics.lingering import Instrument
 from pftvp.methods.adaptive.gaussian import motion, update
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.posterior.arrays import SCORES, Hyperparameters, Layout
@@ -20,6 +21,12 @@ _SOFTNESS = 0.015
 _LEAST_SCALE = 0.3
 # Stands for 0 where a logarithm is taken. A lower bound that is about as small is none.
 _TINY = 1e-300
+_TURNING = [
+    motion.DAMPING,
+    motion.FREQUENCY,
+    motion.REVERSION,
+    *range(motion.SEASON, motion.TRAITS),
+]
 
 
 class Setting:
@@ -31,7 +38,11 @@ class Setting:
     def __init__(self, members: Members, samples_constants: bool = True) -> None:
         self.members, self.model = members, members.model
         model, variables, schedule = self.model, members.problem.variables, self.model.schedule
-        free, size = len(members.free), members.size
+        free, rows_of = len(members.free), members.rows
+        # The filter's row for each of a path's. A ramp takes its slope's.
+        after = [*rows_of.slopes, *rows_of.excursions, *rows_of.partners, *rows_of.seasons]
+        self.filter_rows = np.array([*range(model.inputs), *after], np.int64)
+        self.size = size = len(self.filter_rows)
         self.constants = [
             k
             for k, v in enumerate(variables)
@@ -48,7 +59,7 @@ class Setting:
         self.unknowns = Unknowns(members.level_axes, [constant.prior for constant in own])
         tables = [Unknowns(0, [v.prior]).values(SCORES[:, None])[:, 0] for v in own]
         tables += [variable.prior.at_scores(SCORES) for variable in self.starts[len(own) :]]
-        ramps, slopes, partners = np.arange(size - 3 * free, size).reshape(3, free)
+        ramps, slopes, _, partners = (model.inputs + np.arange(-free, 3 * free)).reshape(4, free)
         self._noisy = [
             row
             for row, v in zip(model.variable_rows, variables, strict=True)
@@ -67,16 +78,20 @@ class Setting:
         positive[self._noisy] = False  # Noise is added on the natural scale.
         sensors = np.pad(model.kinds[:, [ON_LOG_SCALE, SD_ROW]], ((0, 0), (1, 0)))
         sensors[: len(model.laws), 0] = [law.is_count for law in model.laws]
-        first_rows = [*(model.variable_rows[k] for k in order), *slopes, *partners]
+        first_rows = [*(model.variable_rows[k] for k in order), *range(model.inputs, size)]
         self.layout = Layout(
             equations=model.size,
             free=members.free_rows,
+            inputs=model.inputs,
+            waves=model.inputs + 3 * free + members.waves,
+            edges=members.edges,
+            times=schedule.start,
             lengths=lengths,
             intervals=lengths / schedule.interval,
             kept=kept,
             constants=len(self.constants),
             first_rows=np.array(first_rows, np.int64),
-            priors=np.array([*map(as_row, self.starts, tables), *[SCORES] * (2 * free)]),
+            priors=np.array([*map(as_row, self.starts, tables), *[SCORES] * len(after)]),
             rows=rows,
             series=series,
             factors=self._factors(lengths, len(rows)),
@@ -85,7 +100,9 @@ class Setting:
             observed=model.equations.observed_rows,
             sensors=np.ascontiguousarray(sensors),
             places=model.index,
-            readings=model.readings("score"),
+            readings=model.readings("score", as_intervals=False),
+            instrument=instrument_table(members.instrument, adds_white=True),
+            lingering=np.array(list(members.correlations), np.int64),
         )
         self.solver = Solver._make([*model.solver, *model.observer, model.kinds])
 
@@ -125,7 +142,8 @@ class Setting:
         beliefs, free = self.members.beliefs(points), len(self.members.free)
         traits, lanes = beliefs.traits.T, len(points)
         first_scales = np.ones((len(self.layout.first_rows), lanes))
-        first_scales[len(first_scales) - 2 * free :] = np.tile(traits[motion.SLOPE], (2, 1))
+        after = self.filter_rows[self.model.inputs :]
+        first_scales[len(first_scales) - len(after) :] = np.sqrt(beliefs.variance.T[after])
         sds = np.zeros((len(self.layout.rows), 2, lanes))
         bends = traits[motion.BEND]
         sds[:, 0] = np.vstack([traits[motion.DRIFT], beliefs.noise.T[self._noisy], bends, bends])
@@ -135,13 +153,20 @@ class Setting:
             constants=constants.T,
             first_scales=first_scales,
             variances=sds**2,
-            turning=traits[[motion.DAMPING, motion.FREQUENCY]].swapaxes(0, 1),
+            turning=traits[_TURNING].swapaxes(0, 1),
             sd=beliefs.sd[:, :, update.VALUE].T,
             wild=beliefs.sd[:, :, update.WILD].T,
+            correlation=beliefs.sd[:, :, update.CORRELATION].T,
             jump_law=beliefs.jumps.T,
             jumps=jumps,
         )
         return Hyperparameters(*map(np.ascontiguousarray, parts))
+
+
+def instrument_table(instrument: Instrument, adds_white: bool) -> np.ndarray:
+    """A routine that takes a reading for its interval is not to be given its white part again."""
+    white = np.where(np.isfinite(instrument.white), instrument.white, 0.0)
+    return np.column_stack([*instrument, adds_white * white])
 
 
 def working_bounds(variable: State | Parameter) -> tuple[float, float]:

@@ -6,34 +6,104 @@ docs/adaptive.md.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from pftvp.families.calling import ROUTINE, SCALE, SHAPE, SIDE, VALUE, score
+from pftvp.families.calling import ROUTINE, SCALED, SHAPE, SIDE, VALUE, score
 from pftvp.methods.adaptive.posterior.arrays import (
+    ADDED,
+    GAIN,
+    GAP,
+    GROWTH,
     HIGH,
     IS_COUNT,
+    KEPT,
     LOW,
+    MEMORY,
     ON_LOG_SCALE,
     ROW,
+    SCALE,
     SD_ROW,
+    SHIFT,
     SOFTNESS,
+    SPREAD,
+    WHITE,
     Hyperparameters,
     Layout,
     Path,
 )
 from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats2, Floats4
+from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4
 from pftvp.numerics.elementary import exp, log
 
-# Rows of room: a score, the sd, and the score at a slightly larger sd.
-MISFIT_ROOM = 7
-_DENSITY, _GRADIENT, _CURVATURE, _SD, _NUDGED = range(5)
+# Rows of room: a score and its trust, the sd, the mean, and the score at a slightly larger sd.
+_ROOM = 10
+_DENSITY, _GRADIENT, _CURVATURE, _TRUST, _SD, _MEAN, _NUDGED = range(7)
 # Of log sd, in a forward difference. Its error is about this share of the gradient.
 _NUDGE = 1e-4
 # The Fisher information of a normal reading about its log sd.
 _INFORMATION = 2.0
+
+
+class Misfit(NamedTuple):
+    """What `misfit` leaves besides the costs, and its room."""
+
+    # (leg, observation and then barrier, 2, lane): the log density's gradient and curvature by what
+    # the observation expects, or for a barrier by its row
+    terms: Floats4
+    memory: Floats4  # (leg, lingering error, MEMORY, lane)
+    errors: Floats3  # (lingering error, 3, lane): its mean and variance, and the log correlation
+    room: Floats2
+
+    @classmethod
+    def of(cls, layout: Layout, legs: int, lanes: int) -> "Misfit":
+        terms, errors = len(layout.sensors) + len(layout.barriers), len(layout.lingering)
+        shapes = (legs, terms, 2), (legs, errors, MEMORY), (errors, 3), (_ROOM,)
+        return cls(*(np.zeros((*shape, lanes)) for shape in shapes))
+
+
+@loop
+def _forecast_error(
+    instrument: np.ndarray,
+    mean: np.ndarray,
+    error: np.ndarray,
+    memory: np.ndarray,
+    room: np.ndarray,
+) -> None:
+    """(R1) and (R2). The room has the reading's full sd, and gets its mean and what is new."""
+    gap, growth, added = instrument[GAP], instrument[GROWTH], instrument[ADDED]
+    value, variance, log_correlation, sd, kept = (
+        error[0],
+        error[1],
+        error[2],
+        room[_SD],
+        memory[KEPT],
+    )
+    for i in range(len(mean)):
+        kept[i] = exp(gap * log_correlation[i])
+    for i in range(len(mean)):
+        variance[i] = (kept[i] * growth) ** 2 * variance[i] + sd[i] ** 2 * (1 - kept[i] ** 2)
+        kept[i] *= growth
+    for i in range(len(mean)):
+        memory[SHIFT, i] = value[i] = kept[i] * value[i]
+        room[_MEAN, i] = mean[i] + value[i]
+    for i in range(len(mean)):
+        memory[SPREAD, i] = sd[i] = math.sqrt(variance[i] + added)
+
+
+@loop
+def _learn_error(
+    reading: float, white: float, error: np.ndarray, gain: np.ndarray, room: np.ndarray
+) -> None:
+    """(R3). A wild reading's error does not linger."""
+    value, variance, trust, mean = error[0], error[1], room[_TRUST], room[_MEAN]
+    for i in range(len(gain)):
+        gain[i] = trust[i] * variance[i] / (variance[i] + white)
+    for i in range(len(gain)):
+        value[i] += gain[i] * (reading - mean[i])
+        variance[i] *= 1 - gain[i]
 
 
 @loop
@@ -51,6 +121,7 @@ def _allow_wild(
     is_logged = is_count or sensor[ON_LOG_SCALE] != 0
     centre, jacobian = (math.log(value), 1 / value) if is_logged else (value, 1.0)
     density, gradient, curvature = scores[_DENSITY], scores[_GRADIENT], scores[_CURVATURE]
+    trusts = scores[_TRUST]
     for i in range(len(mean)):
         count = max(mean[i], 0.0) + 0.5
         error = centre - (log(count) if is_count else mean[i])
@@ -62,7 +133,7 @@ def _allow_wild(
         weight = (1 - trust) * 2 * derivative / (scale_squared + error * error)
         weight = 0.0 if is_censored else weight
         density[i] = log(sound + wild) if wild > 0 else density[i]
-        gradient[i] = trust * gradient[i] + weight * error
+        gradient[i], trusts[i] = trust * gradient[i] + weight * error, trust
         curvature[i] = trust * curvature[i] + weight * derivative
 
 
@@ -98,35 +169,45 @@ def misfit(
     hyper: Hyperparameters,
     path: Path,
     has_wild: bool,
-    room: Floats2,  # (MISFIT_ROOM, lane)
-    terms: Floats4,  # (leg, observation and then barrier, 2, lane)
+    out: Misfit,
     costs: Floats2,  # (2 or more, lane)
 ) -> None:
-    """costs[0] gets the readings' part of (S4), and costs[1] the barriers'.
-
-    terms[leg, k] gets the log density's gradient and curvature by what observation k expects, or
-    for a barrier by its row.
-    """
+    """costs[0] gets the readings' part of (S4), and costs[1] the barriers'."""
+    terms, memory, errors, room = out
     lanes, count, sd = costs.shape[1], len(layout.sensors), room[_SD]
     for i in range(lanes):
-        costs[0, i] = costs[1, i] = 0.0
+        costs[0, i], costs[1, i], room[_TRUST, i] = 0.0, 0.0, 1.0
+    for e, k in enumerate(layout.lingering):
+        for i in range(lanes):
+            errors[e, 0, i], errors[e, 1, i], errors[e, 2, i] = 0, 0, log(hyper.correlation[k, i])
     for leg in range(len(terms)):
-        flat = terms[leg].reshape(-1)
+        flat, e = terms[leg].reshape(-1), 0
         for i in range(len(flat)):
             flat[i] = 0.0
         for k in range(count):
             sensor, mean, own = layout.sensors[k], path.y[leg, k], terms[leg, k]
+            lingers = e < len(layout.lingering) and layout.lingering[e] == k
+            e += lingers
             for j in range(layout.places[leg, k, 1], layout.places[leg, k, 2]):
-                reading, formula = layout.readings[j], int(sensor[SD_ROW])
+                reading, instrument = layout.readings[j], layout.instrument[j]
+                formula, scale, added = int(sensor[SD_ROW]), instrument[SCALE], instrument[ADDED]
                 for nudges in range(1 if formula else 0, -1, -1):
                     for i in range(lanes):
-                        sd[i] = hyper.sd[k, i] * reading[SCALE]
+                        sd[i] = hyper.sd[k, i] * scale
                     for i in range(lanes if formula else 0):
                         sd[i] = exp(path.y[leg, formula, i] + nudges * _NUDGE)
+                    if lingers:
+                        _forecast_error(instrument, mean, errors[e - 1], memory[leg, e - 1], room)
+                        mean = room[_MEAN]
+                    for i in range(lanes if added and not lingers else 0):
+                        sd[i] = math.sqrt(sd[i] ** 2 + added)
                     scores = room[_NUDGED * nudges :]
                     score(reading[ROUTINE], reading[VALUE], reading[SHAPE], sd, mean, scores)
                     if has_wild:
                         _allow_wild(reading, sensor, sd, hyper.wild[k], mean, scores)
+                if lingers:
+                    gain = memory[leg, e - 1, GAIN]
+                    _learn_error(reading[SCALED], instrument[WHITE], errors[e - 1], gain, room)
                 if formula:
                     _add_sd_terms(sensor[IS_COUNT], reading[SIDE], mean, room, terms[leg, formula])
                 for i in range(lanes):

@@ -3,7 +3,7 @@
 It is the Riccati recursion of iterated linear-quadratic control (Li and Todorov, 2004), or equally
 a backward information filter. It inverts no covariance, so states need no noise. With δ the
 distance from a reference path, the cost is ½·δᵀΛδ + λᵀδ + κ. An array `quadratic` holds Λ,
-and λ as a further row: its shape is (row + 1, row).
+in its lower triangle, and λ as a further row: its shape is (row + 1, row).
 
 The recursion runs on one pack of lanes at a time, and b is that pack's number. The equations'
 numbers are those of docs/adaptive.md.
@@ -15,53 +15,70 @@ import numpy as np
 from numba import uint64
 
 from pftvp.methods.adaptive.posterior.arrays import (
+    COSINE,
     FLUSH,
+    GAIN,
     GRADIENT,
+    KEPT,
     PRECISION,
+    PULL,
     ROW,
+    SINE,
     STEP,
     Hyperparameters,
     Layout,
     Path,
     Tangent,
+    find_seasons,
     find_turns,
     prior_at,
 )
-from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Ints2
+from pftvp.numerics.compiler.jit import inline, kernel, loop
+from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Ints1, Ints2
 from pftvp.numerics.compiler.packs import WIDTH, fill, in_packs, is_anywhere, packed, root, zeros
 from pftvp.numerics.elementary import log
 
 # Rows of the room for vectors: a shift, the reference's place before the controls that are already
-# eliminated, a copy of a row of Λ, and κ.
-_VECTORS = 4
-_SHIFT, _BEFORE, _COPY, _CONSTANT = range(_VECTORS)
+# eliminated, a copy of a row of Λ, the factors of a sum of rows, and κ.
+_VECTORS = 5
+_SHIFT, _BEFORE, _COPY, _FACTORS, _CONSTANT = range(_VECTORS)
 
 
 class Solution(NamedTuple):
     """What the backward pass writes."""
 
     starts: Floats3  # (control at the start, 2, lane): its row's tangent at u = 0, and σ
-    policies: Floats3  # (control, row + 3, lane): its row of Λ, then GRADIENT, STEP and PRECISION
+    # (control, row + 3, lane): its row of Λ, then GRADIENT, STEP and PRECISION. Where they are not
+    # wanted there is room for one only, which stays in the processor's cache.
+    policies: Floats3
+    precisions: Floats2  # (leg + controls at the start, lane): the product of a leg's controls'
     minimum: Floats1  # (lane,): the least cost, less the reference's readings and barriers
     half_log_det: Floats1  # (lane,): of the cost's Hessian in the controls
     of_constants: Floats3  # (constant + 1, constant, lane): Λ and λ in the constants' scores
 
 
 class BackwardRoom(NamedTuple):
-    space: Floats2  # (number, WIDTH): two quadratics and the vectors, close together
+    quadratics: Floats4  # (pack, row + 1, row, WIDTH)
+    vectors: Floats4  # (pack, _VECTORS, row, WIDTH)
+    spare: Floats2  # (number, WIDTH): for another quadratic
     entries: Floats3  # (input, equation, WIDTH)
     places: Ints2  # (input, equation + 1)
-    turns: Floats3  # (free parameter, 2, lane)
+    turns: Floats3  # (free parameter, 3, lane)
+    waves: Floats2  # (row, lane)
+    sources: Ints1  # (row,): the rows of a sum
 
     @classmethod
-    def of(cls, layout: Layout, size: int, lanes: int) -> "BackwardRoom":
-        inputs = size - 2 * len(layout.free)
+    def of(cls, layout: Layout, lanes: int) -> "BackwardRoom":
+        size = int(layout.waves[-1]) + len(layout.lingering)
         return cls(
-            zeros(2 * (size + 1) * size + _VECTORS * size),
-            zeros(inputs, layout.equations),
-            np.zeros((inputs, layout.equations + 1), np.int64),
-            np.zeros((len(layout.free), 2, lanes)),
+            zeros(lanes // WIDTH, size + 1, size),
+            zeros(lanes // WIDTH, _VECTORS, size),
+            zeros((size + 1) * size),
+            zeros(layout.inputs, layout.equations),
+            np.zeros((layout.inputs, layout.equations + 1), np.int64),
+            np.zeros((len(layout.free), 3, lanes)),
+            np.zeros((size, lanes)),
+            np.zeros(size, np.int64),
         )
 
 
@@ -70,7 +87,7 @@ class _Transition(NamedTuple):
 
     entries: np.ndarray  # (input, equation): those of each column
     places: np.ndarray  # (input, equation + 1): their rows, and last their count
-    turns: np.ndarray  # (free parameter, 2, pack)
+    turns: np.ndarray  # (free parameter, 3, pack)
     free: np.ndarray
     length: float
 
@@ -87,7 +104,7 @@ def _eliminate(
 ) -> None:
     """(S11): minimise over a control with the cost ½u² that adds σ·u to a row.
 
-    It reads and writes only the lower triangle of Λ. `u` is the reference's.
+    `u` is the reference's.
     """
     size, own, before = quadratic.shape[1], vectors[_COPY], vectors[_BEFORE]
     precision = 1.0 + sigma * sigma * quadratic[row, row]
@@ -112,15 +129,18 @@ def _eliminate(
 
 
 @loop
-def _shift(quadratic: np.ndarray, vectors: np.ndarray) -> None:
-    """Put δ + shift in the place of δ, and clear the room. Fills in the upper triangle of Λ."""
+def _shift(quadratic: np.ndarray, vectors: np.ndarray, count: int) -> None:
+    """Put δ + shift in the place of δ in the first `count` rows, and clear the room.
+
+    Among those rows, it fills in the upper triangle of Λ.
+    """
     size, shift = quadratic.shape[1], vectors[_SHIFT]
-    for i in range(size):
+    for i in range(count):
         for j in range(i):
             quadratic[j, i] = quadratic[i, j]
     for i in range(size):
         change = fill(0.0)
-        for j in range(size):
+        for j in range(count):
             change += quadratic[i, j] * shift[j]
         vectors[_CONSTANT, 0] += shift[i] * (quadratic[size, i] + 0.5 * change)
         quadratic[size, i] += change
@@ -129,6 +149,29 @@ def _shift(quadratic: np.ndarray, vectors: np.ndarray) -> None:
 
 
 @loop
+def _substitute(quadratic: np.ndarray, vectors: np.ndarray, row: int, sources: np.ndarray) -> None:
+    """(S12) for a move that sets one row to a sum of `sources` with factors, plus its shift."""
+    size, own, factors = quadratic.shape[1], vectors[_COPY], vectors[_FACTORS]
+    curvature, gradient, shift = quadratic[row, row], quadratic[size, row], vectors[_SHIFT, row]
+    vectors[_CONSTANT, 0] += shift * (gradient + 0.5 * curvature * shift)
+    quadratic[row, row] = quadratic[size, row] = fill(0.0)
+    vectors[_SHIFT, row] = vectors[_BEFORE, row] = fill(0.0)
+    for j in range(size):
+        own[j] = quadratic[max(row, j), min(row, j)]
+        quadratic[max(row, j), min(row, j)] = fill(0.0)
+        quadratic[size, j] += shift * own[j]
+    for k in range(len(sources)):
+        own[sources[k]] += 0.5 * curvature * factors[k]
+        quadratic[size, sources[k]] += factors[k] * (gradient + curvature * shift)
+    for k in range(len(sources)):
+        i, factor = uint64(sources[k]), factors[k]
+        for j in range(uint64(0), i + uint64(1)):
+            quadratic[i, j] += factor * own[j]
+        for j in range(i, uint64(size)):
+            quadratic[j, i] += factor * own[j]
+
+
+@inline
 def _list_entries(jacobian: np.ndarray, b: int, entries: np.ndarray, places: np.ndarray) -> None:
     """From the shape (equation, input, pack) to a `_Transition`'s lists."""
     equations = len(jacobian)
@@ -144,12 +187,12 @@ def _list_entries(jacobian: np.ndarray, b: int, entries: np.ndarray, places: np.
 def _pull_back(
     source: np.ndarray, is_first: bool, transition: _Transition, b: int, target: np.ndarray
 ) -> None:
-    """target[:, r] = Aᵀ·source[r].
+    """target[:, r] = Aᵀ·source[r], in the rows that move.
 
     The first time that is done for λ too. The second time the result is symmetric.
     """
     entries, places, turns, free, length = transition
-    inputs, equations = entries.shape
+    (inputs, equations), count = entries.shape, len(free)
     for r in range(len(source)):
         v = source[r]
         for j in range(0 if is_first else min(r, equations), inputs):
@@ -159,13 +202,15 @@ def _pull_back(
             target[j, r] = total + FLUSH - FLUSH
         for j in range(0 if is_first else min(r, equations)):
             target[j, r] = target[r, j]
-        for k in range(len(free)):
-            s, c, cosine, sine = inputs + k, inputs + len(free) + k, turns[k, 0, b], turns[k, 1, b]
-            target[s - len(free), r] += length * v[free[k]]
+        for k in range(count):
+            s, cosine, sine = inputs + k, turns[k, COSINE, b], turns[k, SINE, b]
+            d, c = s + count, s + 2 * count
+            target[s - count, r] += length * (v[free[k]] + v[d])
             target[s, r], target[c, r] = cosine * v[s] - sine * v[c], sine * v[s] + cosine * v[c]
+            target[d, r] = v[d]
 
 
-@loop
+@inline
 def _add_terms(
     quadratic: np.ndarray, layout: Layout, h: np.ndarray, terms: np.ndarray, b: int
 ) -> None:
@@ -182,51 +227,86 @@ def _add_terms(
         quadratic[row, row] += terms[len(h) + k, 1, b]
 
 
-@loop
+@inline
+def _remember_error(
+    quadratic: np.ndarray,
+    vectors: np.ndarray,
+    sources: np.ndarray,
+    h: np.ndarray,
+    terms: np.ndarray,
+    memory: np.ndarray,
+    b: int,
+) -> None:
+    """(R4) backwards, and the error's part of (S10), for one reading.
+
+    `sources` are the observed rows, and then the error's.
+    """
+    row, kept, gain = sources[-1], memory[KEPT, b], memory[GAIN, b]
+    for i in range(len(h)):
+        vectors[_FACTORS, i] = 0.0 - gain * h[i, b]
+    vectors[_FACTORS, len(h)] = (1.0 - gain) * kept
+    _substitute(quadratic, vectors, row, sources)
+    quadratic[-1, row] -= terms[0, b] * kept
+    quadratic[row, row] += terms[1, b] * kept * kept
+    for i in range(len(h)):
+        quadratic[row, sources[i]] += terms[1, b] * kept * h[i, b]
+
+
+@inline
 def _find_gap(
     x: np.ndarray, f: np.ndarray, transition: _Transition, leg: int, b: int, gap: np.ndarray
 ) -> None:
     """The d of (S12): where (S3) leads from the reference, less the reference's next state."""
     entries, _, turns, free, length = transition
-    inputs, start, end = len(entries), x[leg], x[leg + 1]
-    for i in range(inputs - len(free)):
+    inputs, count, start, end = len(entries), len(free), x[leg], x[leg + 1]
+    for i in range(inputs - count):
         gap[i] = (f[i, b] if i < len(f) else start[i, b]) - end[i, b]
-    for k in range(len(free)):
-        s, c, cosine, sine = inputs + k, inputs + len(free) + k, turns[k, 0, b], turns[k, 1, b]
-        gap[free[k]] += length * end[s - len(free), b]
+    for k in range(count):
+        s, cosine, sine = inputs + k, turns[k, COSINE, b], turns[k, SINE, b]
+        d, c = s + count, s + 2 * count
+        gap[free[k]] += length * end[s - count, b]
+        gap[d] = start[d, b] + length * end[s - count, b] - end[d, b]
         gap[s] = cosine * start[s, b] + sine * start[c, b] - end[s, b]
         gap[c] = cosine * start[c, b] - sine * start[s, b] - end[c, b]
 
 
-@loop
+@inline
 def _cross_leg(
     quadratic: np.ndarray, vectors: np.ndarray, spare: np.ndarray, transition: _Transition, b: int
 ) -> None:
     """(S12): from the state after the ODE is solved to that before. The shift holds the gap."""
-    size = quadratic.shape[1]
-    _shift(quadratic, vectors)
+    moving = len(spare)
+    _shift(quadratic, vectors, moving)
     _pull_back(quadratic, True, transition, b, spare)
     _pull_back(spare, False, transition, b, quadratic)
-    for i in range(size):
-        quadratic[size, i] = spare[i, size]
+    for r in range(moving, len(quadratic)):
+        for i in range(moving):
+            quadratic[r, i] = spare[i, r]
 
 
-@loop
+@inline
 def _start_ramps(
-    quadratic: np.ndarray, vectors: np.ndarray, x: np.ndarray, count: int, leg: int, b: int
+    quadratic: np.ndarray,
+    vectors: np.ndarray,
+    layout: Layout,
+    x: np.ndarray,
+    room: BackwardRoom,
+    leg: int,
+    b: int,
 ) -> None:
-    """(S12) for the start of a leg, where each free parameter's ramp is set to its slope."""
-    size = quadratic.shape[1]
-    for ramp in range(size - 3 * count, size - 2 * count):
-        vectors[_SHIFT, ramp] = x[leg, ramp + count, b] - x[leg + 1, ramp, b]
-    _shift(quadratic, vectors)
-    for ramp in range(size - 3 * count, size - 2 * count):
-        for j in range(size):
-            quadratic[ramp + count, j] += quadratic[ramp, j]
-            quadratic[ramp, j] = fill(0.0)
-        for i in range(size + 1):
-            quadratic[i, ramp + count] += quadratic[i, ramp]
-            quadratic[i, ramp] = fill(0.0)
+    """(S12) for the start of a leg, where each ramp is set from its slope, excursion and season."""
+    count, sources, factors = len(layout.free), room.sources, vectors[_FACTORS]
+    for k in range(count):
+        s, first, used = layout.inputs + k, layout.waves[k], layout.waves[k + 1] - layout.waves[k]
+        sources[0], factors[0] = s, fill(1.0)
+        sources[1], factors[1] = s + count, 0.0 - in_packs(room.turns)[k, PULL, b]
+        for j in range(used):
+            sources[2 + j], factors[2 + j] = first + j, in_packs(room.waves)[first + j, b]
+        gap = 0.0 - x[leg + 1, s - count, b]
+        for j in range(2 + used):
+            gap += factors[j] * x[leg, sources[j], b]
+        vectors[_SHIFT, s - count] = gap
+        _substitute(quadratic, vectors, s - count, sources[: 2 + used])
 
 
 @loop
@@ -257,12 +337,12 @@ def _read_constants(
 
 
 @loop
-def _sum_log_precisions(policies: np.ndarray, half_log_det: np.ndarray) -> None:
+def _sum_log_precisions(products: np.ndarray, half_log_det: np.ndarray) -> None:
     """The determinant in (S16) is the product of the controls' precisions."""
     for i in range(len(half_log_det)):
         half_log_det[i] = 0.0
-    for c in range(len(policies)):
-        precisions = policies[c, PRECISION]
+    for c in range(len(products)):
+        precisions = products[c]
         for i in range(len(half_log_det)):
             half_log_det[i] += 0.5 * log(precisions[i])
 
@@ -274,6 +354,7 @@ def sweep_back(
     path: Path,
     tangent: Tangent,
     terms: Floats4,  # as `misfit` leaves them for this path
+    memory: Floats4,  # the same
     room: BackwardRoom,
     out: Solution,
 ) -> None:
@@ -283,41 +364,59 @@ def sweep_back(
     f, a, h = in_packs(tangent.f), in_packs(tangent.a), in_packs(tangent.h)
     variances, jumps = in_packs(hyper.variances), in_packs(hyper.jumps)
     policies, turns = in_packs(out.policies), in_packs(room.turns)
-    size, free, first, controls = x.shape[1], len(layout.free), len(starts), len(layout.rows)
-    space, entries = packed(room.space), packed(room.entries)
-    quadratic = space[: (size + 1) * size].reshape(size + 1, size)
-    spare = space[(size + 1) * size : 2 * (size + 1) * size].reshape(size, size + 1)
-    vectors = space[2 * (size + 1) * size :].reshape(_VECTORS, size)
-    for b in range(x.shape[2]):
+    free, first, controls = len(layout.free), len(starts), len(layout.rows)
+    size, moving, observed = len(room.sources), layout.waves[0], len(layout.observed)
+    precisions, keeps = in_packs(out.precisions), len(policies) > 1
+    entries, length = packed(room.entries), -1.0
+    spare = packed(room.spare)[: moving * (size + 1)].reshape(moving, size + 1)
+    quadratics, all_vectors = packed(room.quadratics), packed(room.vectors)
+    for space in (quadratics.reshape(-1), all_vectors.reshape(-1)):
         for i in range(len(space)):
             space[i] = fill(0.0)
-        length = -1.0
-        for leg in range(len(terms) - 1, -1, -1):
-            if layout.lengths[leg] != length:
-                length = layout.lengths[leg]
-                find_turns(hyper.turning, length, b * WIDTH, (b + 1) * WIDTH, room.turns)
-            _add_terms(quadratic, layout, h[leg], in_packs(terms)[leg], b)
+    # The packs take turns within a leg, so that the long arrays are read in order.
+    for leg in range(len(terms) - 1, -1, -1):
+        if layout.lengths[leg] != length:
+            length = layout.lengths[leg]
+            find_turns(hyper.turning, length, room.turns)
+        find_seasons(layout, hyper.turning, leg, room.waves)
+        own, transition = (
+            in_packs(terms)[leg],
+            _Transition(entries, room.places, turns, layout.free, length),
+        )
+        for b in range(len(quadratics)):
+            quadratic, vectors, product = quadratics[b], all_vectors[b], fill(1.0)
+            for j, k in enumerate(layout.lingering):
+                if layout.places[leg, k, 2] > layout.places[leg, k, 1]:
+                    sources, kept = room.sources[: observed + 1], in_packs(memory)[leg, j]
+                    for i in range(observed + 1):
+                        sources[i] = layout.observed[i] if i < observed else x.shape[1] + j
+                    _remember_error(quadratic, vectors, sources, h[leg, k], own[k], kept, b)
+            _add_terms(quadratic, layout, h[leg], own, b)
             for j in range(controls - 1, -2, -1):
                 if j == free - 1:  # The ODE comes after the ramps' controls, if there are any.
                     _list_entries(a[leg], b, entries, room.places)
-                    transition = _Transition(entries, room.places, turns, layout.free, length)
                     _find_gap(x, f[leg], transition, leg, b, vectors[_SHIFT])
                     _cross_leg(quadratic, vectors, spare, transition, b)
                 if j >= 0:
                     c, row = first + leg * controls + j, layout.rows[j]
+                    policy = policies[c * keeps]
                     variance = variances[j, 0, b] * layout.factors[leg, j, 0]
                     if layout.series[j] >= 0:
                         jumped = jumps[leg, layout.series[j], b]
                         variance += jumped * variances[j, 1, b] * layout.factors[leg, j, 1]
-                    _eliminate(quadratic, vectors, row, root(variance), u[c, b], policies[c], b)
-            if free:
-                _start_ramps(quadratic, vectors, x, free, leg, b)
+                    _eliminate(quadratic, vectors, row, root(variance), u[c, b], policy, b)
+                    product *= policy[PRECISION, b]
+            precisions[leg, b] = product
+            _start_ramps(quadratic, vectors, layout, x, room, leg, b)
+    for b in range(len(quadratics)):
+        quadratic, vectors = quadratics[b], all_vectors[b]
         for c in range(first - 1, -1, -1):
-            row = layout.first_rows[c]
+            row, policy = layout.first_rows[c], policies[c * keeps]
             sigma = starts[c, 1, b] if c >= layout.constants else fill(0.0)
-            _eliminate(quadratic, vectors, row, sigma, u[c, b], policies[c], b)
+            _eliminate(quadratic, vectors, row, sigma, u[c, b], policy, b)
+            precisions[len(terms) + c, b] = policy[PRECISION, b]
             vectors[_SHIFT, row] = starts[c, 0, b] - x[0, row, b]
-        _shift(quadratic, vectors)
+        _shift(quadratic, vectors, size)
         in_packs(out.minimum)[b] = vectors[_CONSTANT, 0]
         _read_constants(quadratic, layout, starts, b, in_packs(out.of_constants))
-    _sum_log_precisions(out.policies, out.half_log_det)
+    _sum_log_precisions(out.precisions, out.half_log_det)

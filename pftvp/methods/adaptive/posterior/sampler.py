@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from pftvp.methods.adaptive.members import Beliefs
+from pftvp.methods.adaptive.posterior.calibration import Calibration
 from pftvp.methods.adaptive.posterior.chains import Chains
 from pftvp.methods.adaptive.posterior.convergence import (
     Answer,
@@ -33,33 +35,48 @@ _WANTED = {"gap_early_to_late": 0.35}
 class Sampler:
     """`tell` is called with the sweeps done and planned."""
 
-    def __init__(self, chains: Chains, draws: int, tell: Callable[[int, int], None]) -> None:
-        self.chains, self._draws, self._tell = chains, draws, tell
-        self._done, self._planned = 0, WARM_UP + SWEEPS
+    def __init__(
+        self,
+        calibration: Calibration,
+        draws: int,
+        levels_of: Callable[[Beliefs], Mapping[str, np.ndarray]],
+        tell: Callable[[int, int], None],
+    ) -> None:
+        self.chains, self.calibration = calibration.chains, calibration
+        self._draws, self._levels_of, self._tell = draws, levels_of, tell
+        self._done, self._planned, self._is_enough = 0, WARM_UP + SWEEPS, False
 
-    def run(
-        self, retries: int, levels_of: Callable[[Sample], Mapping[str, np.ndarray]]
-    ) -> Answer | None:
+    def run(self) -> Answer | None:
         """None if no chain has a path."""
-        chains, laplace = self.chains, self.chains.laplace
+        chains = self.chains
         if not np.isfinite(chains.marginal.safe_evidence).any():
             return None
         self._warm_up(_LONGER if chains.unknowns.is_wide else 1)
-        moves = chains.unknowns.count > 0
-        for retry in range(1 + retries * moves):
-            if retry:
-                chains.leaps = True
-                chains.cull()
-            sample, stuck, jump_shares = self._sample(SWEEPS * _LONGER**retry if moves else 1)
-            if not np.isfinite(sample.log_weights).any():
-                return None
-            logs = _without(stuck, sample.log_weights)
-            least = min(_LEAST_EFFECTIVE_SHARE * len(logs), 0.5 * np.isfinite(logs).sum())
-            weights, power = flattened(logs, least, _POWERS)
-            problem = laplace.setting.model.problem
-            checks = compare_chains(problem, sample, levels_of(sample), weights, stuck)
-            if self._is_enough(checks):
+        return self._answer(SWEEPS if chains.unknowns.count else 1)
+
+    def improve(self, answer: Answer, retries: int) -> Answer | None:
+        """Run longer while that may help."""
+        found: Answer | None = answer
+        for retry in range(1, 1 + retries * bool(self.chains.unknowns.count)):
+            if not found or self._is_enough:
                 break
+            self.chains.leaps = True
+            self.chains.cull()
+            self.calibration.revise()
+            found = self._answer(SWEEPS * _LONGER**retry)
+        return found
+
+    def _answer(self, sweeps: int) -> Answer | None:
+        chains, laplace = self.chains, self.chains.laplace
+        sample, stuck, jump_shares = self._sample(sweeps)
+        if not np.isfinite(sample.log_weights).any():
+            return None
+        logs = _without(stuck, sample.log_weights)
+        least = min(_LEAST_EFFECTIVE_SHARE * len(logs), 0.5 * np.isfinite(logs).sum())
+        weights, power = flattened(logs, least, _POWERS)
+        levels = self._levels_of(laplace.setting.members.beliefs(sample.levels.T))
+        checks = compare_chains(laplace.setting.model.problem, sample, levels, weights, stuck)
+        self._is_enough = self._is_clear(checks)
         others = [*check_weights(sample.log_weights, power, laplace.legs), self._check_solver()]
         constants = laplace.setting.starts[: laplace.layout.constants]
         others += informed(constants, chains.marginal.of_constants.T[..., :-1])
@@ -73,6 +90,9 @@ class Sampler:
             # Under wide priors, a chain that is still climbing may end the highest.
             if turn >= greedy - GREEDY:
                 self.chains.cull()
+            # Noise that seemed steady at the start gets one more look.
+            if turn == greedy + times * WARM_UP - 2 or not self.calibration.is_idle:
+                self.calibration.revise()
 
     def _sample(self, sweeps: int) -> tuple[Sample, np.ndarray, np.ndarray]:
         """The draws, which chains are stuck, and the `jump_shares` of an answer."""
@@ -96,7 +116,7 @@ class Sampler:
         self._done += 1
         self._tell(self._done, self._planned)
 
-    def _is_enough(self, checks: Mapping[str, Check]) -> bool:
+    def _is_clear(self, checks: Mapping[str, Check]) -> bool:
         wanted = min(_WANTED_DRAWS, 0.1 * self._draws, 2 * self.chains.lanes)
         return (
             all(check.ok for check in checks.values())

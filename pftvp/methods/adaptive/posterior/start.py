@@ -8,8 +8,7 @@ from scipy.special import ndtr, ndtri
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian.hypotheses import trace_jumps
 from pftvp.methods.adaptive.posterior.arrays import SCORES, Path
-from pftvp.methods.adaptive.posterior.chains import Chains, log_masses
-from pftvp.methods.adaptive.posterior.convergence import KIN
+from pftvp.methods.adaptive.posterior.chains import KIN, Chains, log_masses
 from pftvp.methods.adaptive.posterior.direct.likelihood import DirectLikelihood
 from pftvp.methods.adaptive.posterior.direct.search import search
 from pftvp.methods.adaptive.posterior.laplace import Laplace, Marginal, Reference
@@ -22,7 +21,7 @@ from pftvp.numerics.weights import draw_evenly
 BankEnd = tuple[Bank, np.ndarray, np.ndarray]
 
 # Gauss–Newton steps from a first guess, which may be far off.
-_FIRST_STEPS = 30
+_FIRST_STEPS, _STEPS_FROM_A_FIT = 30, 3
 # Without constants, one guess is enough if this share of its paths have settled.
 _MOST = 0.8
 _GUESSES = 4
@@ -38,7 +37,7 @@ def draw_members(bank: Bank, points: np.ndarray, drawn: np.ndarray) -> np.ndarra
 
 
 def draw_states(
-    bank: Bank, drawn: np.ndarray, rng: np.random.Generator
+    setting: Setting, bank: Bank, drawn: np.ndarray, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """A state (row, lane) from each drawn member's mixture, and whether it has just jumped."""
     shares = by_member(bank.share)[drawn].cumsum(axis=1)
@@ -53,23 +52,21 @@ def draw_states(
     for k, root in enumerate(roots):
         own = place.ravel() == k
         states[:, own] = mean[k, :, None] + root @ rng.standard_normal((len(root), own.sum()))
-    return _as_path(bank, states), (hypothesis > 0) & (hypothesis == shares.shape[1] - 1)
+    return _as_path(setting, states), (hypothesis > 0) & (hypothesis == shares.shape[1] - 1)
 
 
-def _as_path(bank: Bank, x: np.ndarray) -> np.ndarray:
-    """From the bank's rows (…, row, lane) to a path's, in place."""
-    members, free = bank.members, len(bank.members.free)
+def _as_path(setting: Setting, x: np.ndarray) -> np.ndarray:
+    """From the bank's rows (…, row, lane) to a path's."""
+    members, x = setting.members, x[..., setting.filter_rows, :]
     for row, low, high, _ in members.limits:
         x[..., int(row), :] = np.clip(x[..., int(row), :], low, high)
     for row, unit in members.coordinates.logs:
         x[..., int(row), :] = unit * np.expm1(np.clip(x[..., int(row), :], 0, 300))
-    if free:
-        x[..., -2 * free :, :] = x[..., -3 * free : -free, :].copy()
     return x
 
 
 def _replay(
-    bank: Bank, rng: np.random.Generator, tell: Callable[[], None]
+    setting: Setting, bank: Bank, rng: np.random.Generator, tell: Callable[[], None]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Run a fresh bank: its means (edge, row, lane), and a draw of its jumps (leg, lane)."""
     legs, (blocks, count, size, _) = bank.model.schedule.data_legs, bank.mean.shape
@@ -88,7 +85,9 @@ def _replay(
     jumped, flat = np.zeros((legs, blocks * WIDTH)), shares.reshape(2, legs + 1, -1, count)
     if count > 1:
         trace_jumps(flat[0], flat[1], rng.random(flat.shape[1:3]), jumped)
-    return _as_path(bank, means.reshape(legs + 1, size, -1)), jumped
+    guide = _as_path(setting, means.reshape(legs + 1, size, -1))
+    guide[:, setting.layout.waves[0] :] = guide[-1, setting.layout.waves[0] :]
+    return guide, jumped
 
 
 def guesses_of(likelihood: DirectLikelihood, end: BankEnd, rng: np.random.Generator) -> np.ndarray:
@@ -111,7 +110,7 @@ def _constants(
     own = setting.starts[: len(setting.constants)]
     if not own:
         return np.empty((len(drawn), 0))
-    last = draw_states(bank, drawn, rng)[0][setting.layout.first_rows[: len(own)]].T
+    last = draw_states(setting, bank, drawn, rng)[0][setting.layout.first_rows[: len(own)]].T
     values = np.where([constant.log for constant in own], np.exp(last), last)
     return Unknowns(0, [constant.prior for constant in own]).points(values)
 
@@ -132,10 +131,12 @@ def start_chains(
         parts.append([np.repeat(part, KIN, axis=0) for part in (levels, points[drawn], constants)])
     levels, points, constants = map(np.concatenate, zip(*parts, strict=True))
     beliefs = members.beliefs(np.column_stack([levels, points[:, members.level_axes :]]))
-    guide, jumped = _replay(Bank.start(members, beliefs, members.hypotheses), rng, tell)
+    fresh = Bank.start(members, beliefs, members.hypotheses)
+    guide, jumped = _replay(setting, fresh, rng, tell)
     for c, (row, table) in enumerate(zip(layout.first_rows[:count], layout.priors, strict=False)):
         guide[:, row] = np.interp(constants[:, c], SCORES, table)
-    guide[0, layout.first_rows[count:]] = layout.priors[count:, len(SCORES) // 2, None]
+    own = slice(count, len(setting.starts))
+    guide[0, layout.first_rows[own]] = layout.priors[own, len(SCORES) // 2, None]
     sizes = np.abs(guide[:, : setting.model.inputs]).mean(axis=0)
     laplace = Laplace(setting, lanes, np.median(np.nan_to_num(sizes, posinf=0), axis=1))
     reference, other = laplace.new_reference(), laplace.new_reference()
@@ -156,6 +157,32 @@ def start_chains(
             *(np.where(better, *pair) for pair in zip(second, marginal, strict=True))
         )
     return Chains(laplace, points, jumps, (reference, marginal), rng)
+
+
+def start_seasonal_chains(setting: Setting, plain: Chains, rng: np.random.Generator) -> Chains:
+    """From chains without seasons, whose θ then has less to do by itself, and no jumps."""
+    members, old, lanes = setting.members, plain.laplace.setting, plain.lanes
+    points = np.column_stack(
+        [rng.standard_normal((lanes, members.level_axes)), plain.points[:, plain.axes :]]
+    )
+    for name, axis in old.members.axes.items():
+        own, new = plain.points[:, axis], members.axes[name]
+        is_motion = name.startswith(("drift ", "slope ", "jump rate", "spell", "reversion "))
+        points[:, new] = np.minimum(own, points[:, new]) if is_motion else own
+    setting.layout.readings[:] = old.layout.readings
+    setting.layout.instrument[:] = old.layout.instrument
+    laplace, jumps = Laplace(setting, lanes, plain.laplace.typical), np.zeros(plain.jumps.shape)
+    reference, guide = laplace.new_reference(), laplace.new_reference()
+    guide.path.x[:, : old.size] = plain.reference.path.x
+    guide.path.u[: len(old.starts)] = plain.reference.path.u[: len(old.starts)]
+    laplace.linearise(guide)
+    hyper = setting.hyper(
+        ndtr(points[:, : members.level_axes]), plain.points[:, plain.axes :], jumps
+    )
+    marginal = laplace.follow(hyper, guide, reference, _STEPS_FROM_A_FIT)
+    chains = Chains(laplace, points, jumps, (reference, marginal), rng)
+    chains.gather()
+    return chains
 
 
 def _second_guess(

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from pftvp.methods.adaptive.posterior.arrays import SD_ROW, Hyperparameters, Path
-from pftvp.methods.adaptive.posterior.forward import FORWARD_ROOM, Steering, roll_out
-from pftvp.methods.adaptive.posterior.layout import Setting, as_row
-from pftvp.methods.adaptive.posterior.misfit import MISFIT_ROOM, misfit
+from pftvp.methods.adaptive.posterior.arrays import SD_ROW, SHIFT, SPREAD, Hyperparameters, Path
+from pftvp.methods.adaptive.posterior.forward import ForwardRoom, Steering, roll_out
+from pftvp.methods.adaptive.posterior.layout import Setting, as_row, instrument_table
+from pftvp.methods.adaptive.posterior.misfit import Misfit, misfit
 from pftvp.methods.adaptive.posterior.unknowns import Unknowns
 from pftvp.numerics.compiler.blocks import STEPS
 from pftvp.numerics.compiler.jit import LANES
@@ -40,7 +40,7 @@ class Solved(NamedTuple):
     path: Path
     hyper: Hyperparameters
     cost: np.ndarray  # (lane,): minus the log-likelihood
-    terms: np.ndarray  # (leg, observation, 2, lane), as `misfit` gives them
+    misfit: Misfit
 
 
 class DirectLikelihood:
@@ -53,9 +53,12 @@ class DirectLikelihood:
         self._controls = [c for c, v in enumerate(setting.starts) if not v.prior.is_known]
         self.unknowns = Unknowns(len(level_axes), [setting.starts[c].prior for c in self._controls])
         self._layout = layout._replace(
-            constants=len(layout.first_rows), barriers=layout.barriers[:0]
+            constants=len(layout.first_rows),
+            barriers=layout.barriers[:0],
+            readings=setting.model.readings("score"),
+            instrument=instrument_table(setting.members.instrument, adds_white=False),
         )
-        per_block = self._legs * setting.members.size * LANES
+        per_block = self._legs * setting.size * LANES
         self._batch = LANES * max(_NUMBERS_IN_A_BATCH // per_block, 1)
         self._readings = np.diff(layout.places[: self._legs, :, 1:], axis=-1)[..., 0]
 
@@ -100,7 +103,7 @@ class DirectLikelihood:
 
     def solve(self, points: np.ndarray) -> Solved:
         setting, layout, lanes, legs = self.setting, self._layout, len(points), self._legs
-        size, controls = setting.members.size, len(layout.first_rows) + legs * len(layout.rows)
+        size, controls = setting.size, len(layout.first_rows) + legs * len(layout.rows)
         jumps = np.zeros((legs, setting.series, lanes))
         hyper = setting.hyper(self.levels(points), np.empty((lanes, 0)), jumps)
         path = Path(
@@ -110,15 +113,13 @@ class DirectLikelihood:
         )
         path.x[0] = 0.0
         starts = np.ascontiguousarray(self.starts(points)[:, None])
-        steering = Steering(path.x, starts, np.empty((0, 0, 0)), np.zeros(lanes), 0.0, False, 0)
-        turns, room = np.zeros((len(layout.free), 2, lanes)), np.zeros((FORWARD_ROOM + size, lanes))
-        roll_out(layout, setting.solver, hyper, steering, 0, path, turns, room, np.empty(lanes))
-        terms, costs = np.empty((legs, len(layout.sensors), 2, lanes)), np.empty((2, lanes))
-        found = np.zeros((MISFIT_ROOM, lanes))
-        misfit(layout, hyper, path, bool(hyper.wild.any()), found, terms, costs)
+        steering, room = Steering.by_prior(starts, lanes), ForwardRoom.of(layout, lanes)
+        roll_out(layout, setting.solver, hyper, steering, 0, path, room, np.empty(lanes))
+        found, costs = Misfit.of(layout, legs, lanes), np.empty((2, lanes))
+        misfit(layout, hyper, path, bool(hyper.wild.any()), found, costs)
         is_sound = np.isfinite(costs[0] + path.x[-1].sum(axis=0))
         self._count_work(lanes)
-        return Solved(path, hyper, np.where(is_sound, costs[0], np.inf), terms)
+        return Solved(path, hyper, np.where(is_sound, costs[0], np.inf), found)
 
     def _count_work(self, lanes: int) -> None:
         model, scheme = self.setting.model, self.setting.solver.scheme
@@ -131,7 +132,7 @@ class DirectLikelihood:
     def _quadratic(self, points: np.ndarray, directions: np.ndarray, holds_sds: bool) -> Quadratic:
         count, axes = directions.shape[:2]
         copies = np.concatenate([points[:, None], points[:, None] + _NUDGE * directions], axis=1)
-        path, hyper, costs, terms = self.solve(copies.reshape(-1, points.shape[1]))
+        path, hyper, costs, (terms, memory, *_) = self.solve(copies.reshape(-1, points.shape[1]))
 
         def differences(values: np.ndarray) -> np.ndarray:
             """From the shape (…, lane) to (point, …, axis)."""
@@ -143,7 +144,12 @@ class DirectLikelihood:
         observations = len(hyper.sd)
         # A learned sd has the information 2 in its logarithm, for each reading.
         of_sds = np.repeat(2.0 * self._readings.sum(axis=0)[:observations, None], count, axis=1)
-        jacobian = differences(np.vstack([path.y[is_read], np.log(hyper.sd)]))
+        log_sds = np.log(hyper.sd)
+        for e, k in enumerate(self._layout.lingering):
+            if len(own := memory[self._readings[:, k] > 0, e, SPREAD]):
+                path.y[:, k] += memory[:, e, SHIFT]
+                log_sds[k] = np.log(own).mean(axis=0)
+        jacobian = differences(np.vstack([path.y[is_read], log_sds]))
         weights = _finite(np.vstack([curvatures[is_read], of_sds]).T[..., None])
         information = jacobian.swapaxes(1, 2) @ (weights * jacobian)
         # A forward difference errs by half the nudge times the curvature.

@@ -43,7 +43,7 @@ class DirectSampler:
         tell: Callable[[int, int], None],
     ) -> None:
         self._effort, self._rng, self._tell = effort, rng, tell
-        axes = list(range(setting.members.level_axes))
+        axes = [axis for name, axis in setting.members.axes.items() if "wander " not in name]
         self.likelihood = DirectLikelihood(setting, axes, self._tell_work)
 
     def run(
