@@ -5,6 +5,7 @@ import json
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from unittest.mock import patch
 
 import pandas as pd
 
@@ -13,7 +14,8 @@ from benchmarks.environments import XLA_FLAGS, python_of
 from benchmarks.racing import OUT, answer_of
 from pftvp.data.write import write_table
 from pftvp.io.files import write_text
-from pftvp.methods.adaptive.prior import PRIOR
+from pftvp.methods.adaptive import members
+from pftvp.methods.adaptive.prior import PRIOR, Trait
 from pftvp.problem import Problem
 
 MODELS = "gain", "epidemic", "predation", "season"
@@ -41,8 +43,9 @@ def _sample_both(model: str, store: Path | None) -> pd.DataFrame:
 
 def _fit(problem: Problem, data: Path, slopes: bool, seed: int) -> pd.DataFrame:
     began = time.perf_counter()
-    # Jumps have no twin in the NUTS models: their patterns are too many to sum.
-    result = pftvp.fit(problem, data, seed=seed, smooth=True, slopes=slopes, jumps=False)
+    # Jumps and reversion have no twin in the NUTS models: their cases are too many to sum.
+    with patch.object(members, "PRIOR", PRIOR._replace(reversion=Trait(0.0, 1e-12, 1e-12))):
+        result = pftvp.fit(problem, data, seed=seed, smooth=True, slopes=slopes, jumps=False)
     theta = result.estimates.query("variable == 'theta' and estimate == 'smoothed'")
     found = pd.concat([result.constants, theta], ignore_index=True)
     seconds = time.perf_counter() - began

@@ -6,7 +6,7 @@ parameters:
   theta: {prior: {normal: [1, 0.5]}, drift: [0.01, 0.5]}
   decay: {prior: {lognormal: [0.5, 0.3]}, drift: 0}
 observations:
-  y: {mean: x, sd: [0.02, 2]}
+  y: {mean: x, sd: [0.02, 2], correlation: 0}
 solver: {name: rk4, step: 0.5}
 truth:
   initial: {x: 1.8}

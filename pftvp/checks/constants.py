@@ -18,9 +18,12 @@ def constants_of(problem: Problem, track: Track, quantiles: bool = True) -> Summ
         } | draws.levels
         values = np.reshape(list(own.values()), (1, len(own), len(draws.weights)))
         smoothed = track.estimates["smoothed"]
+        described = summarise_draws(values, draws.weights, quantiles)
+        # Where most draws have no correlation, its quantiles are 0, and not the histogram's grain.
+        is_share = [name.startswith("correlation:") for name in own]
+        described[:, is_share] = described[:, is_share].round(6)
         of_outputs = smoothed.values[-1:, [smoothed.variables.index(name) for name in outputs]]
-        described = np.hstack([summarise_draws(values, draws.weights, quantiles), of_outputs])
-        return Summary((*own, *outputs), described)
+        return Summary((*own, *outputs), np.hstack([described, of_outputs]))
     last = track.estimates.get("filtered") or next(iter(track.estimates.values()))
     named = {variable.name for variable in problem.variables} | problem.outputs.keys()
     return Summary(last.variables, last.values[-1:]).without(named - {*unknown, *outputs})

@@ -24,7 +24,9 @@ _ALIKE = 7.0
 _LONG_RUN, _LEAP = 8, 3.5
 # A moving mean is looked for up to this width, and must fit so many times into the column.
 _WIDEST, _LEAST_WINDOWS = 31, 10
-# White noise's second differences have correlations within this, over the root of their number.
+# A strong wave has a period of at least so many rows, and this share of the second differences.
+_SLOW, _STRONG = 7, 0.1
+# Filtered white noise has correlations within this, over the root of their number.
 _CLEAR = 4.0
 _SHOWN = 3
 
@@ -172,13 +174,18 @@ def _on_lines(times: np.ndarray, values: np.ndarray, step: float) -> np.ndarray:
 def _moving_mean(times: np.ndarray, values: np.ndarray, interval: float) -> int:
     """Its width, or 0.
 
-    A mean of w changes by what enters less what leaves. So its second differences have a
-    correlation of −½ at the lag w alone, and their sums over every w-th stay as small as one.
+    A mean of w changes by what enters less what leaves. So its changes have a correlation of −½ at
+    the lag w alone, and their sums over every w-th stay as small as one. That holds under any short
+    filter too, so one can take out the signal's trend, and any strong wave in it.
     """
     if np.mean(np.abs(np.diff(times) / interval - 1) < 0.25) < 0.95:
         return 0
-    # The same holds of third differences, in which less of the signal is left.
-    return _width_from(np.diff(values, 2)) or _width_from(np.diff(values, 3))
+    changes, bends, points = np.diff(values), np.diff(values, 2), 8 * len(values)
+    powers = np.abs(np.fft.rfft(bends, points))[: points // _SLOW] ** 2
+    if 2 * powers.max() > _STRONG * len(bends) * (bends @ bends):
+        notch = 2 * math.cos(2 * math.pi * int(powers.argmax()) / points)
+        bends = changes[2:] - notch * changes[1:-1] + changes[:-2]
+    return _width_from(bends) or _width_from(np.diff(bends))
 
 
 def _width_from(bends: np.ndarray) -> int:
@@ -195,7 +202,7 @@ def _width_from(bends: np.ndarray) -> int:
         length = w * min(len(inner) // w, 24)
         sums = inner[: len(inner) // length * length].reshape(-1, length // w, w).cumsum(axis=1)
         stays_small = np.median(sums.var(axis=1).mean(axis=1)) < 0.7 * inner.var()
-        is_alone = lags[w + 1] > -0.1 and lags[w - 1] < 0.5 and abs(lags[2 * w]) < 0.4
+        is_alone = lags[w + 1] > -0.1 and abs(lags[2 * w]) < 0.4
         if lags[w] < -max(0.25, _CLEAR / count**0.5) and is_alone and stays_small:
             return w
     return 0

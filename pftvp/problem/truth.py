@@ -118,7 +118,9 @@ def _sd_at(times: np.ndarray, sd: Node) -> float | np.ndarray:
 
 
 def _of_continuous(key: str, given: Any, problem: Problem, file: Sections) -> dict[str, float]:
-    values, able = {}, takers(key, problem)
+    """An observation's own number serves where the truth has none."""
+    own, able = {o.name: getattr(o, key) for o in problem.observations}, takers(key, problem)
+    values = {name: value for name, value in own.items() if value and isinstance(value, float)}
     for name, value, _ in _each_observation(key, given, problem, file):
         if name not in able:
             raise ValueError(f"{name} is counted, and only continuous readings can take this.")

@@ -50,6 +50,15 @@ def test_an_edited_column_is_named(name, decimals):
     assert words in doubt
 
 
+def test_a_wave_neither_hides_a_moving_mean_nor_passes_for_one():
+    named = 0
+    for seed, size in enumerate(np.linspace(0.5, 2.5, 30)):
+        y = (gauge(seed) + size * np.sin(0.65 * TIMES)).round(3)
+        assert not review(y)[0], seed
+        named += "mean of 5" in " ".join(review(y.rolling(5).mean())[0])
+    assert named >= 27
+
+
 def test_sound_columns_raise_no_doubt():
     for seed in range(150):
         rng = np.random.default_rng([seed, 1])

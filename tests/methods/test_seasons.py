@@ -6,6 +6,7 @@ import pytest
 from pftvp.methods.adaptive import members, seasons
 from pftvp.methods.adaptive.posterior.contest import Contest
 from pftvp.methods.adaptive.prior import PRIOR, Trait
+from pftvp.report.fit.summary import headline
 from tests.exact import column, fit
 
 TIMES = np.arange(1.0, 121)
@@ -39,6 +40,7 @@ def test_a_season_is_covered_and_goes_on_in_the_forecast(name, monkeypatch):
     course = SHAPES[name]
     result = fit(PROBLEM, readings(course), smooth=True, forecast=24)
     assert result.settings["period:r"] == pytest.approx(24, rel=0.02) and not result.warnings
+    assert "r has a season, with a period near 2" in headline(result)
     error, coverage = scores(result, course(TIMES), "smoothed")
     ahead, coverage_ahead = scores(result, course(TIMES[:24] + 120), "forecast")
     # A few numbers fix the whole shape, so the rows of one record miss together.

@@ -39,6 +39,14 @@ def test_correlated_errors_keep_their_law_and_fade_exponentially(family):
         assert np.corrcoef(z[lag:], z[:-lag])[0, 1] == pytest.approx(0.8**lag, abs=0.02)
 
 
+def test_the_truth_has_an_observations_own_correlation_and_resolution_unless_it_says_otherwise():
+    keys, times = {"correlation": 0.8, "resolution": 0.1}, list(range(30))
+    own = {"y": {"mean": "level", "sd": 0.3, **keys}}
+    assert simulate(own, times=times).data.equals(simulate(times=times, **keys).data)
+    plain = simulate(own, times=times, correlation=0, resolution=0)
+    assert plain.data.equals(simulate(times=times).data)
+
+
 def test_on_uneven_rows_and_over_a_gap_the_errors_have_the_exponential_covariance():
     times = np.array([0, 2, 4, 4.3, 6.3, 8.3, 13, 15, 17])  # usually 2 apart
     white = simulate(times=times.tolist()).data.y - 5

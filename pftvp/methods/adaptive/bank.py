@@ -17,7 +17,8 @@ from pftvp.methods.adaptive.gaussian import (
 from pftvp.methods.adaptive.gaussian.arrays import Line, Mixtures, Room, direct
 from pftvp.methods.adaptive.gaussian.pooling import pool_forecasts
 from pftvp.methods.adaptive.jumps import chances
-from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
+from pftvp.methods.adaptive.members import Beliefs, Members
+from pftvp.methods.adaptive.prior import limits_of
 from pftvp.numerics.compiler.packs import WIDTH, by_member, to_packs, zeros
 
 # Sigma points are at least so far apart: in general, and as a share of a free parameter's scale.

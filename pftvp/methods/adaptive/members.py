@@ -1,7 +1,7 @@
 """A member of the bank is a point of the unit cube. Here it becomes beliefs, by the prior."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
 from typing import NamedTuple
@@ -13,15 +13,15 @@ from pftvp.dynamics.model import Model
 from pftvp.dynamics.scales import usual_kick, variable_scales
 from pftvp.dynamics.schedule import Schedule
 from pftvp.methods.adaptive.coordinates import Coordinates
-from pftvp.methods.adaptive.gaussian import motion, update
-from pftvp.methods.adaptive.prior import PRIOR, Trait
-from pftvp.methods.adaptive.seasons import BLUR, EDGES, FREQUENCY, Season
+from pftvp.methods.adaptive.gaussian import motion
+from pftvp.methods.adaptive.prior import PRIOR, Axis, Trait, limits_of
+from pftvp.methods.adaptive.seasons import Season
+from pftvp.methods.adaptive.sensors import Sensors
 from pftvp.methods.base import Task
-from pftvp.problem import Problem
 from pftvp.problem.confounding import confounded
 from pftvp.problem.definition import Parameter
 from pftvp.problem.indexing import family_of
-from pftvp.problem.schema import ANY_CORRELATION, Level, Range
+from pftvp.problem.schema import Range
 
 HYPOTHESES = 5
 # No part of a split prior is centred further out in a tail than this share of it.
@@ -30,11 +30,6 @@ _TAIL = 1e-4
 _MARGIN = 1e-3
 # A member's frequency is taken to be at least this share of the one that it began with.
 _LEAST_FREQUENCY = 0.1
-# A range that begins at 0 begins at this share of its top, so that it has a logarithm.
-_FOOT = 1e-5
-
-# The members' coordinates along the axis of a given name.
-Axis = Callable[[str], np.ndarray]
 
 
 @dataclass
@@ -79,7 +74,8 @@ class Members:
         rows = dict(zip(problem.levels("drift"), model.parameter_rows, strict=True))
         self.free_rows = np.array([rows[name] for name in names], np.int64)
         self.seasons = dict(seasons or {})
-        self.correlations = _correlations(problem, schedule)
+        self._sensors = Sensors(problem, schedule, has_jumps=jumps and bool(names))
+        self.correlations = self._sensors.correlations
         own = [self.seasons.get(name) for name in names]
         self.edges = np.array([len(season.edges) if season else 0 for season in own], np.int64)
         counts = [season.rows if season else 0 for season in own]
@@ -98,6 +94,8 @@ class Members:
             ["score" if on else "update" for on in coordinates.log_links]
         )
         self.slopes, self._interval = slopes, schedule.interval
+        lengths = schedule.end - schedule.start
+        self._usual_leg = float(np.median(lengths[lengths > 0])) if self.seasons else 0.0
         self._kick = usual_kick(problem, schedule)
         scales = variable_scales(problem, schedule, list(names))
         self.scales = np.array([scales[name] for name in names])
@@ -156,12 +154,8 @@ class Members:
                 )
                 moved = np.maximum(own - shift * (1 - period.absent), period.absent + _MARGIN)
                 points[:, self.axes[name]] = np.where(own >= period.absent, moved, own)
-        for k, observation in enumerate(self.problem.observations):
-            if f"sd {k}" in self.axes:
-                low, high = limits_of(observation.sd)
-                rough = sd[:, k, update.VALUE] * _roughness(sd[:, k, update.CORRELATION])
-                offset = 2 * np.log(rough / low) / math.log(high / low) - 1
-                points[:, self.axes[f"sd {k}"]] = (1 + np.sign(offset) * np.abs(offset) ** 0.5) / 2
+        for name, places in self._sensors.places_of(sd).items():
+            points[:, self.axes[name]] = places
         return np.clip(points, _MARGIN, 1 - _MARGIN)
 
     def _beliefs(self, axis: Axis, count: int) -> Beliefs:
@@ -179,8 +173,13 @@ class Members:
             variance[:, rows.slopes[k]] = variance[:, rows.partners[k]] = own[motion.SLOPE] ** 2
             variance[:, rows.frequency_errors[k]] = PRIOR.frequency_doubt**2
             waves = variance[:, rows.seasons.start :][:, self.waves[k] : self.waves[k + 1]]
-            if name in self.seasons:
-                waves[:] = self._season_traits(own, name, axis) ** 2
+            if season := self.seasons.get(name):
+                # θ runs straight within a leg, so the ODE feels an edge rightly if it is spread
+                # over one. A reading of θ itself does not.
+                is_read = self.free_rows[k] in model.equations.observed_rows
+                blur = self._usual_leg / (1 + 9 * is_read)
+                waves[:] = season.at(axis, name, blur, own[motion.SEASON :]) ** 2
+                own[motion.REVERSION] *= not season.edges  # It would make a plateau sag.
             variance[:, rows.excursions[k]] = scale**2
         jumps = np.zeros((count, 2))
         if self.hypotheses > 1:
@@ -189,7 +188,7 @@ class Members:
             spell = PRIOR.spell.at(axis("spell")) / large**2
             jumps[:, 0] = PRIOR.jump_rate.at(axis("jump rate")) / large
             jumps[:, 1] = spell / (1 + spell)
-        noise, sd = self._state_noise(axis, count), self._observation_noise(axis, count)
+        noise, sd = self._state_noise(axis, count), self._sensors.beliefs(axis, count)
         return Beliefs(mean, variance, traits, noise, sd, jumps)
 
     def _level_traits(
@@ -227,26 +226,6 @@ class Members:
         if self.hypotheses > 1:
             own[motion.KINK] = (axis(f"kink {name}") < PRIOR.kink) * slope
 
-    def _season_traits(self, own: np.ndarray, name: str, axis: Axis) -> np.ndarray:
-        """(P2). Returns the sds of its rows, in the shape (member, row)."""
-        season, timing = self.seasons[name], own[motion.SEASON :]
-        shift = season.doubt * (2 * axis(f"season {name}") - 1)
-        timing[FREQUENCY] = frequency = season.frequency + shift
-        if season.harmonics:
-            orders = np.arange(1, season.harmonics + 1.0).repeat(2)
-            size = season.amplitude * PRIOR.harmonic.at(axis(f"harmonic {name}"))
-            return size[:, None] * orders ** -PRIOR.decay.at(axis(f"decay {name}"))[:, None]
-        own[motion.REVERSION] = 0.0  # It would make a plateau sag.
-        # θ runs straight within a leg, so the ODE feels an edge rightly if it is spread over one.
-        row = self.free_rows[[parameter.name for parameter in self.free].index(name)]
-        schedule, is_read = self.model.schedule, row in self.model.equations.observed_rows
-        timing[BLUR] = frequency * np.median([h for h in schedule.lengths if h]) / (1 + 9 * is_read)
-        for k, phase in enumerate(season.edges):
-            shift = season.reach * (2 * axis(f"edge {k} {name}") - 1)
-            timing[EDGES + k] = frequency * season.middle + phase + shift
-        size = season.amplitude * PRIOR.plateau.at(axis(f"plateau {name}"))
-        return size[:, None].repeat(len(season.edges), axis=1)
-
     def _state_noise(self, axis: Axis, count: int) -> np.ndarray:
         """With the known drifts, which act in the same way."""
         problem, model = self.problem, self.model
@@ -260,64 +239,6 @@ class Members:
         for row, parameter in zip(model.parameter_rows, problem.parameters, strict=True):
             noise[:, row] = 0.0 if isinstance(parameter.drift, Range) else parameter.drift
         return noise
-
-    def _observation_noise(self, axis: Axis, count: int) -> np.ndarray:
-        sd = np.zeros((count, len(self.problem.observations), update.COLUMNS))
-        sd[:, :, update.PRECISION], sd[:, :, update.FRESH] = PRIOR.sd_doubt**-2, 1.0
-        for k, observation in enumerate(self.problem.observations):
-            low, high = limits_of(observation.sd)
-            sd[:, k, update.VALUE] = low
-            if low < high:  # most often near the middle of its range
-                offset = 2 * axis(f"sd {k}") - 1
-                sd[:, k, update.VALUE] = Trait(0.0, low, high).at((1 + offset * np.abs(offset)) / 2)
-            # Without wild readings, a single one would pass for a jump.
-            law = observation.law
-            if (low < high or self.hypotheses > 1) and (law.is_continuous or law.is_count):
-                sd[:, k, update.WILD] = PRIOR.wild_share.at(axis(f"wild {k}"))
-            if low < high and law.is_gaussian:
-                sd[:, k, update.WANDER] = PRIOR.wander.at(axis(f"wander {k}"))
-            if level := self.correlations.get(k):
-                own = (
-                    correlation_at(level, axis(f"correlation {k}"))
-                    if isinstance(level, Range)
-                    else level
-                )
-                sd[:, k, update.CORRELATION] = own
-                sd[:, k, update.VALUE] = np.minimum(sd[:, k, update.VALUE] / _roughness(own), high)
-        return sd
-
-
-def limits_of(level: Level) -> Range:
-    assert level is not None
-    if isinstance(level, Range):
-        return Range(level.low or _FOOT * level.high, level.high)
-    return Range(level, level)
-
-
-def correlation_at(limits: Range, uniform: np.ndarray) -> np.ndarray:
-    """Its density is a triangle over its range. A range from 0 includes independent errors."""
-    absent, peak = PRIOR.independent_errors * (limits.low == 0), PRIOR.likeliest_correlation
-    place = np.maximum(uniform - absent, 0) / (1 - absent)
-    share = np.where(place < peak, np.sqrt(peak * place), 1 - np.sqrt((1 - peak) * (1 - place)))
-    return limits.low + (limits.high - limits.low) * share
-
-
-def _roughness(correlation: np.ndarray | float) -> np.ndarray:
-    """The size of the errors' second differences, as a share of that of independent ones.
-
-    The readings fix an sd times this, whatever the correlation, so an sd's axis stands for that.
-    """
-    return np.sqrt((1 - correlation) * (1 - correlation / 3))
-
-
-def _correlations(problem: Problem, schedule: Schedule) -> dict[int, float | Range]:
-    """By observation, of those whose errors may linger. Repeats at one time show they do not."""
-    found = {}
-    for k, o in enumerate(problem.observations):
-        is_open = o.correlation is None and isinstance(o.sd, Range) and o.law.is_continuous
-        if level := ANY_CORRELATION if is_open and schedule.gaps_of(k).all() else o.correlation:
-            found[k] = level
-    return found
 
 
 def _spreads(schedule: Schedule) -> list[float]:

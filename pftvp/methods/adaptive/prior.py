@@ -5,9 +5,18 @@ matter. The numbers were chosen on config/tuning.yaml.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+
+from pftvp.problem.schema import Level, Range
+
+# A range that begins at 0 begins at this share of its top, so that it has a logarithm.
+_FOOT = 1e-5
+
+# The members' coordinates along the axis of a given name.
+Axis = Callable[[str], np.ndarray]
 
 
 class Trait(NamedTuple):
@@ -23,6 +32,13 @@ class Trait(NamedTuple):
         place = (uniform - self.absent) / (1 - self.absent)
         share = np.abs(place) ** (1 / (1 + self.lean)) if self.lean else place
         return (place >= 0) * self.low * np.exp(math.log(self.high / self.low) * share)
+
+
+def limits_of(level: Level) -> Range:
+    assert level is not None
+    if isinstance(level, Range):
+        return Range(level.low or _FOOT * level.high, level.high)
+    return Range(level, level)
 
 
 class _Prior(NamedTuple):

@@ -13,7 +13,8 @@ from pftvp.methods.adaptive.gaussian.bands import Request, describe_bank
 from pftvp.methods.adaptive.gaussian.linearise import place_points
 from pftvp.methods.adaptive.gaussian.motion import DRIFT
 from pftvp.methods.adaptive.gaussian.update import CORRELATION, PRECISION, VALUE
-from pftvp.methods.adaptive.members import Beliefs, Members, limits_of
+from pftvp.methods.adaptive.members import Beliefs, Members
+from pftvp.methods.adaptive.prior import limits_of
 from pftvp.numerics.compiler.packs import WIDTH, zeros
 from pftvp.numerics.designs import spread_normals
 from pftvp.problem.indexing import family_of

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pftvp.methods.adaptive.prior import PRIOR, Axis
 from pftvp.numerics.compiler.jit import inline, loop
 from pftvp.numerics.elementary import sine_of_turns
 
@@ -25,6 +26,8 @@ _DOUBT = 0.15
 # A period twice or three times as long is taken if it explains this share of what is left.
 _OF_THE_REST = 0.35
 _MOST_BINS = 96
+# Of the periods that a record of a few hundred rows can show.
+_LOG_RANGE = 3.0
 # An edge is at least this steep, as a share of the steepest.
 _STEEP = 0.3
 
@@ -53,9 +56,20 @@ class Season(NamedTuple):
         of_edges = min(2 * self.reach * len(self.edges), 1) ** len(self.edges)
         return math.log(2 * self.doubt / self.frequency / _LOG_RANGE * of_edges)
 
-
-# Of the periods that a record of a few hundred rows can show.
-_LOG_RANGE = 3.0
+    def at(self, axis: Axis, name: str, blur: float, timing: np.ndarray) -> np.ndarray:
+        """(P2), for one of its forms: fills `timing` (TIMING, member), and gives the rows' sds."""
+        shift = self.doubt * (2 * axis(f"season {name}") - 1)
+        timing[FREQUENCY] = frequency = self.frequency + shift
+        if self.harmonics:
+            orders = np.arange(1, self.harmonics + 1.0).repeat(2)
+            size = self.amplitude * PRIOR.harmonic.at(axis(f"harmonic {name}"))
+            return size[:, None] * orders ** -PRIOR.decay.at(axis(f"decay {name}"))[:, None]
+        timing[BLUR] = frequency * blur
+        for k, phase in enumerate(self.edges):
+            shift = self.reach * (2 * axis(f"edge {k} {name}") - 1)
+            timing[EDGES + k] = frequency * self.middle + phase + shift
+        size = self.amplitude * PRIOR.plateau.at(axis(f"plateau {name}"))
+        return size[:, None].repeat(len(self.edges), axis=1)
 
 
 def find_season(times: np.ndarray, course: np.ndarray, interval: float) -> Season | None:

@@ -1,9 +1,7 @@
 """A fit in words and small tables, for the terminal and the page alike."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
-
-from typing import cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -35,6 +33,9 @@ def headline(result: FitTables) -> str:
         text += f" For so large a model, the bank has {result.settings['particles']} members."
     if modes := result.settings.get("modes"):
         text += f" The model's linear part is carried as {modes} modes."
+    for key, period in result.settings.items():
+        if key.startswith("period:"):
+            text += f" {key.removeprefix('period:')} has a season, with a period near {period:.3g}."
     if result.log_likelihood is not None:
         text += f" Log-likelihood {log_likelihood_text(result)}."
     return text
