@@ -72,10 +72,8 @@ class Contest:
     def _seasons(self, plain: Entry) -> dict[str, Season]:
         """Those that the smoothed parameters suggest."""
         members, seasons = plain.sampler.chains.laplace.setting.members, {}
-        schedule, drawn = (
-            members.model.schedule,
-            draw_evenly(plain.answer.weights, _PATHS, self.rng),
-        )
+        schedule = members.model.schedule
+        drawn = draw_evenly(plain.answer.weights, _PATHS, self.rng)
         for column, variable in enumerate(members.problem.variables):
             if variable.name in members.sloped:
                 paths = plain.answer.sample.values[:, column, drawn]

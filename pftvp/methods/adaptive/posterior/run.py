@@ -142,10 +142,8 @@ class Posterior:
 
     def _smooth(self, end: BankEnd, track: Track) -> list[Part]:
         """The heaviest first. Empty if no path can follow the model."""
-        end_of, schedule = (
-            cache(lambda population: self._end_of(end, population)),
-            self.task.schedule,
-        )
+        schedule = self.task.schedule
+        end_of = cache(lambda population: self._end_of(end, population))
         if self.is_direct:
             return self._sample_directly(end_of)
         sampler = self._sampler(self._start([end_of(0), end_of(1)]))
@@ -158,10 +156,8 @@ class Posterior:
         size = len(end[2]) if self.members.dimensions else 2 * _USUAL_BANK
         filters = WIDTH * max(int(_FOR_EVIDENCE * size) // WIDTH, 2)
         contest = Contest(self._sampler, filters, _COMFORTABLE_NUMBERS, self._rng, self._tell_again)
-        of_filter, retries = (
-            track.diagnostics["log_likelihood"].sum(),
-            _RETRIES - (self._work > _DEAR),
-        )
+        of_filter = track.diagnostics["log_likelihood"].sum()
+        retries = _RETRIES - (self._work > _DEAR)
         entries = contest.run(Entry(sampler, answer), of_filter, retries)
         if self.setting.series and entries:
             jumps = [own.share * cast(np.ndarray, own.answer.jump_shares) for own in entries]
