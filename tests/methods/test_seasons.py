@@ -46,6 +46,9 @@ def test_a_season_is_covered_and_goes_on_in_the_forecast(name, monkeypatch):
     # A few numbers fix the whole shape, so the rows of one record miss together.
     assert min(coverage, coverage_ahead) > 0.85 and ahead < 0.4 * course(TIMES).std()
     if name == "schedule":
+        # The heaviest model's paths are on or off in every row, though the ODE feels a ramp.
+        paths = result.track.draws.values[:120, 1, :1000]
+        assert np.mean(np.abs(paths - 1) < 0.15) < 0.005
         monkeypatch.setattr(Contest, "_seasons", lambda *_: {})
         without = fit(PROBLEM, readings(course), smooth=True)
         assert error < 0.7 * scores(without, course(TIMES), "smoothed")[0]
