@@ -123,7 +123,7 @@ def _about_spans(event: Event, record: Record) -> Iterator[str]:
 
 
 def _about_dosing_table(problem: Problem, record: Record) -> Iterator[str]:
-    if "SS" in record.implied:
+    if "SS" in record.implied and not problem.settling:
         yield (
             f"{record.place(int(np.flatnonzero(record.implied['SS'])[0]), 'SS')}: no earlier doses "
             "are given, so the states' priors must hold what those have left. If they do, write SS "

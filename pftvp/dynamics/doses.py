@@ -8,10 +8,11 @@ from pftvp.data.nonmem.flags import is_amount
 from pftvp.data.record import RESET, SPAN, Record
 from pftvp.errors import DataError
 from pftvp.problem import Problem
-from pftvp.problem.definition import Event
+from pftvp.problem.definition import BY_ROW, Event
 from pftvp.problem.events import spread_by_row, with_flows
-from pftvp.problem.graph import Node, number
+from pftvp.problem.graph import ZERO, Node, number, substitute
 from pftvp.problem.options import Series
+from pftvp.problem.steady import Dose, settling_event
 
 MAX_OCCURRENCES = 1_000_000
 
@@ -29,7 +30,7 @@ def with_doses(problem: Problem, record: Record) -> Problem:
     """With the infusions and the resets that this record has. Raises for what we cannot honour."""
     if not record.is_dosing_table:
         return problem
-    _refuse_steady_state(problem, record)
+    problem = _with_steady_dosing(problem, record)
     events: list[Event] = []
     flows: list[Event] = []
     for event in problem.events:
@@ -46,7 +47,9 @@ def with_doses(problem: Problem, record: Record) -> Problem:
 
 
 def _starts(problem: Problem) -> list[tuple[str, Node]]:
-    return [pair for e in problem.events if not (e.at or e.series) for pair in e.changes]
+    return [
+        pair for e in problem.events if not (e.at or e.series or e.period) for pair in e.changes
+    ]
 
 
 def has_own_start(problem: Problem) -> bool:
@@ -54,15 +57,43 @@ def has_own_start(problem: Problem) -> bool:
     return bool(_starts(problem)) or any(not state.prior.is_known for state in problem.states)
 
 
-def _refuse_steady_state(problem: Problem, record: Record) -> None:
-    for position in np.flatnonzero(record.implied_by_row("SS")).tolist():
-        if record.times[position] > record.times[0] or not has_own_start(problem):
-            raise DataError(
-                f"{record.place(position, 'SS')}: a dose at steady state is not supported. Write "
-                "SS as 0, and give the doses before it: date the row n·II earlier, with an ADDL "
-                "of n, for some five half-lives. Or, for the first row, give each state its "
-                "trough as its `prior`, such as `100/(exp(12*CL/V) - 1)` for 100 every 12 hours."
-            )
+def _with_steady_dosing(problem: Problem, record: Record) -> Problem:
+    """Doses with SS at the first time have been given every II, unless the problem has a start."""
+    steady, apart = record.implied_by_row("SS"), record.implied_by_row("II")
+    rows = np.flatnonzero(steady)
+    is_first = record.times[rows] == record.times[0]
+    if is_first.all() and (not len(rows) or has_own_start(problem) or problem.settling):
+        return problem
+    doses = {row: _doses_in(row, problem, record) for row in rows.tolist()}
+    is_able = is_first & (steady[rows] == 1) & (apart[rows] > 0) & (rows == rows[0])
+    is_able &= [bool(own) and record.start in (None, record.times[0]) for own in doses.values()]
+    for row in rows[~is_able].tolist():
+        raise DataError(
+            f"{record.place(row, 'SS')}: only one dose can be at steady state, at the start, with "
+            "an SS of 1, an II, and an event that adds it within that time. For any other, write "
+            "SS as 0, and give the doses before it: date the row n·II earlier, with an ADDL of n, "
+            "for some five half-lives. Or describe the start under `steady`."
+        )
+    without_flows = {event.flow: ZERO for event in problem.events}
+    rates = substitute((state.rate for state in problem.states), without_flows)
+    by_state = dict(zip(problem.levels("noise"), rates, strict=True))
+    event = settling_event(by_state, float(apart[rows[0]]), doses[rows[0]])
+    return replace(problem, events=(event, *problem.events))
+
+
+def _doses_in(row: int, problem: Problem, record: Record) -> list[Dose]:
+    """Empty if any of them cannot be repeated."""
+    doses = []
+    for event in problem.events:
+        if is_dose(event, record) and event.span != BY_ROW and row in dose_rows(event, record):
+            assert event.series
+            spans = record.columns[event.spans.key] if event.spans else record.implied_by_row(SPAN)
+            span = event.span or float(np.nan_to_num(spans[row]))
+            if not (event.amounts and 0 <= span <= record.implied_by_row("II")[row]):
+                return []
+            cell = {event.cell: number(record.columns[event.series.key][row])}
+            doses += [Dose(*pair, span) for pair in event.substituted(cell).amounts]
+    return doses
 
 
 def _is_infused(event: Event, record: Record) -> bool:
@@ -86,6 +117,11 @@ def _is_infused(event: Event, record: Record) -> bool:
 
 def _reset(problem: Problem, record: Record, position: int) -> Event:
     """Each state goes back to its start."""
+    if problem.settling:
+        raise DataError(
+            f"{record.place(position, 'EVID')}: a reset, by EVID 3 or 4, cannot go with a start at "
+            "steady state. Fit each occasion by itself, with `data.by`."
+        )
     starts = {state.name: number(state.prior.first) for state in problem.states}
     for state in (state for state in problem.states if not state.prior.is_known):
         raise DataError(

@@ -94,6 +94,10 @@ def _tangent(f: Any, x: Limits) -> Limits:
     return _hull([f(x[0]), f(x[1])], _passes(x, np.pi / 2, np.pi))
 
 
+def _angle(f: Any, x: Limits) -> Limits:
+    return _hull([f(np.clip(end, -1, 1)) for end in x])
+
+
 def _choice(f: Any, test: Limits, yes: Limits, no: Limits) -> Limits:
     outcomes = ~_holds_zero(test), (test[0] != 0) | (test[1] != 0)
     return _hull([f(outcome, *ends) for outcome in outcomes for ends in zip(yes, no, strict=True)])
@@ -115,6 +119,8 @@ _RULES: dict[str, Callable[..., Limits]] = {
     "sin": _wave,
     "cos": _wave,
     "tan": _tangent,
+    "asin": _angle,
+    "acos": _angle,
     "where": _choice,
     "interp": lambda f, x, table: table[0].limits(*x),
 }

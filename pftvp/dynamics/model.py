@@ -73,7 +73,7 @@ class Model:
             newton = equations.rodas3 if scheme.is_controlled else equations.newton
         step = address_of_step(scheme) if self.size and whole_step is None else 0.0
         return (
-            self.size, self.inputs, rates, newton, equations.events,
+            self.size, self.inputs, rates, newton, equations.events(self.schedule.interval),
             scheme.as_array(step), self._bounds, self.legs, self.work,
         )  # fmt: skip
 

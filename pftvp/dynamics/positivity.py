@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 from pftvp.dynamics.enclosures import Limits, enclose
 from pftvp.problem.definition import Problem, State
-from pftvp.problem.graph import Node, symbols_in
+from pftvp.problem.graph import ZERO, Node, substitute, symbols_in
 
 
 def _limits(node: Node, known: Mapping[str, Limits]) -> Limits:
@@ -67,8 +67,16 @@ def _ranges(problem: Problem, names: set[str]) -> dict[str, Limits]:
 
 
 def changes_at_once(problem: Problem, state: str) -> list[Node]:
-    """The state's value after each event that sets it or adds to it at once."""
-    return [n for e in problem.events for name, n in e.changes if name == state and not e.span]
+    """The state's value after each event that sets it or adds to it at once.
+
+    For a start at steady state, what keeps it from below 0: its rate at 0, and its dose.
+    """
+    return [
+        substitute([node], {state: ZERO})[0] if e.period else node
+        for e in problem.events
+        for name, node in (e.changes + e.amounts if e.period else e.changes)
+        if name == state and not e.span
+    ]
 
 
 def _may_stay(state: State) -> bool:

@@ -15,6 +15,8 @@ def try_one_of(remedies: Iterable[str]) -> str:
 def for_unsolved(problem: Problem) -> list[str]:
     """The problem's solver must be chosen."""
     remedies = []
+    if problem.settling:
+        remedies.append("`steady.states` without those that never come to rest, such as a sum")
     if problem.states:
         remedies.append(f"a solver.step below {problem.step:g}")
         if not SCHEMES[problem.solver].implicit:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from pftvp.problem.schema import Range, SolverName
 
 # Of a state's spread, of its noise, and of an observation's sd.
 TOLERANCE = 0.01
+# An error is worth a warning at so many times that, and a state's spread then counts as at least
+# this share of its peak.
+_NOTICEABLE, _SHARE_OF_PEAK = 10, 0.05
 _TRIALS = 128
 _OPENING_LEGS = 6
 _CHECKED_ROWS = 30
@@ -33,19 +37,19 @@ def is_open(problem: Problem) -> bool:
 
 def choose_solver(
     problem: Problem, schedule: Schedule, path: np.ndarray | None = None, controlled: bool = False
-) -> tuple[Problem, float]:
-    """The cheapest choice that will do, or else the best, with its error over the tolerance.
+) -> Problem:
+    """The cheapest choice that will do, or else the best.
 
     It is tried on draws from the prior, and around `path` if a fit has found one. Its shape is
     (row, variable, statistic). With `controlled`, the choice may be rodas3.
     """
     if not (problem.states or any(schedule.slots)):
-        return replace(problem, solver="rk4", step=problem.step or schedule.interval), 0.0
+        return replace(problem, solver="rk4", step=problem.step or schedule.interval)
     tried: list[tuple[float, Problem]] = []
     for name, step in _candidates(problem, schedule, controlled):
         candidate = replace(problem, solver=name, step=step)
         if name == "rodas3" and path is None:
-            return candidate, 0.0  # it minds its own error, and the prior's far ends do not matter
+            return candidate  # it minds its own error, and the prior's far ends do not matter
         try:
             tried.append((solver_error(candidate, schedule, path), candidate))
         except SettingsError:
@@ -53,8 +57,8 @@ def choose_solver(
                 raise
         if tried[-1][0] <= 1:
             break
-    error, best = min(tried, key=lambda trial: trial[0])
-    return best, error
+    # A fit has shown that the model can be solved, so where all fail the sturdiest is best.
+    return min(tried if path is None else reversed(tried), key=lambda trial: trial[0])[1]
 
 
 def finer(asked: Problem, chosen: Problem, schedule: Schedule) -> Problem:
@@ -109,7 +113,7 @@ def _candidates(
         return
     yield from of("rk4", slice(6)) + of("sdirk3", slice(5))
     if controlled and equations.is_sparse:
-        yield from of("rodas3", slice(4))
+        yield from of("rodas3", slice(6))
     elif not problem.step:
         yield from (("rk4", steps[8]), ("sdirk3", steps[6]))
 
@@ -122,7 +126,18 @@ def _needs_steps_of_its_own(problem: Problem, equations: Equations) -> bool:
     )
 
 
-def solver_error(problem: Problem, schedule: Schedule, path: np.ndarray | None) -> float:
+def errs_noticeably(problem: Problem, schedule: Schedule, path: np.ndarray) -> bool:
+    """The choice asks seven digits of a state that has no spread. No reading needs so many."""
+    peaks = np.abs(path[:, : len(problem.states), 0]).max(axis=0)
+    # A running total is judged as the reading that it makes.
+    least = np.append(_SHARE_OF_PEAK * peaks, np.full(sum(schedule.slots), np.inf))
+    return solver_error(problem, schedule, path, least) > _NOTICEABLE
+
+
+def solver_error(
+    problem: Problem, schedule: Schedule, path: np.ndarray | None, least: np.ndarray | float = 0.0
+) -> float:
+    """Over the tolerance. `least` is added to each state's spread."""
     coarse = Model(problem, schedule, memory=False)
     fine = coarse.halved()
     rng = np.random.default_rng(0)
@@ -130,10 +145,11 @@ def solver_error(problem: Problem, schedule: Schedule, path: np.ndarray | None) 
     for row, variable in zip(coarse.variable_rows, problem.variables, strict=True):
         values[row] = variable.prior.sample(rng, _TRIALS)
     opening = _legs_from(schedule, 0, _OPENING_LEGS)
-    errors = [_leg_error(coarse, fine, values, leg) for leg in opening]
+    error_of = partial(_leg_error, coarse, fine, least)
+    errors = [error_of(values, leg) for leg in opening]
     for legs in _hard_legs(problem, schedule, opening.stop):
         own = values.copy()
-        errors += [_leg_error(coarse, fine, own, leg) for leg in legs]
+        errors += [error_of(own, leg) for leg in legs]
     if path is not None and schedule.data_rows > 1:
         low, high = np.array([variable.bounds for variable in problem.variables]).T[..., None]
         count = len(problem.variables)
@@ -148,7 +164,7 @@ def solver_error(problem: Problem, schedule: Schedule, path: np.ndarray | None) 
             draws = mean + sd * rng.standard_normal((count, _TRIALS))
             values[coarse.variable_rows] = np.clip(draws, low, high)
             legs = _legs_from(schedule, int(schedule.row_legs[row]) + 1, 1)
-            errors += [_leg_error(coarse, fine, values, leg) for leg in legs]
+            errors += [error_of(values, leg) for leg in legs]
     return max(errors)
 
 
@@ -171,7 +187,9 @@ def _hard_legs(problem: Problem, schedule: Schedule, checked: int) -> list[range
     ]
 
 
-def _leg_error(coarse: Model, fine: Model, values: np.ndarray, leg: int) -> float:
+def _leg_error(
+    coarse: Model, fine: Model, least: np.ndarray | float, values: np.ndarray, leg: int
+) -> float:
     """What three in four trials stay within. Leaves the finer solution in `values`."""
     rough, problem = values.copy(), coarse.problem
     coarse.advance(rough, np.zeros(_TRIALS), leg)
@@ -181,6 +199,7 @@ def _leg_error(coarse: Model, fine: Model, values: np.ndarray, leg: int) -> floa
         misses = np.abs(np.vstack([rough[: coarse.size], coarse.expect(rough, leg)]) - exact)
         low, high = np.sort(exact, axis=1)[:, [_TRIALS // 4, 3 * _TRIALS // 4]].T
         scales = high - low
+        scales[: coarse.size] += least
         for row, state in enumerate(problem.states):
             if isinstance(state.noise, float):
                 scales[row] += state.noise * coarse.schedule.kick[leg]

@@ -5,7 +5,13 @@ from dataclasses import replace
 from pftvp.checks.alarms import failed_checks
 from pftvp.checks.answer import refuse_malformed
 from pftvp.checks.self_checks import drop_broken_estimates
-from pftvp.dynamics.solver_choice import choose_solver, finer, is_open, solver_error
+from pftvp.dynamics.solver_choice import (
+    choose_solver,
+    errs_noticeably,
+    finer,
+    is_open,
+    solver_error,
+)
 from pftvp.errors import FitError, SkipError, TimeLimitError
 from pftvp.methods.base import Method, Task, Track, hooks
 from pftvp.methods.standalone import pftvp_equations
@@ -21,7 +27,7 @@ def solve(method: Method, task: Task) -> tuple[Task, Track]:
     if not is_open(task.problem):
         return task, _run(method, task)
     asked, schedule, controlled = task.problem, task.schedule, method._pftvp_controls_steps
-    task = replace(task, problem=choose_solver(asked, schedule, None, controlled)[0])
+    task = replace(task, problem=choose_solver(asked, schedule, None, controlled))
     if method._pftvp_solves_itself:
         return task, _run(method, task)
     # Where rodas3 is chosen a filter may well go astray, and the smoother's own check is the judge.
@@ -62,11 +68,11 @@ def _checked_along_the_path(method: Method, asked: Problem, task: Task) -> tuple
         and not (is_astray and SCHEMES[task.problem.solver].is_controlled)
         and solver_error(task.problem, schedule, first.values) > 1
     ):
-        better, error = choose_solver(asked, schedule, first.values, controlled)
+        better = choose_solver(asked, schedule, first.values, controlled)
         if (better.solver, better.step) != (task.problem.solver, task.problem.step):
             task = replace(task, problem=better)
             track = _run(method, task)
-        if error > 10:
+        if errs_noticeably(better, schedule, first.values):
             track.doubts.append(
                 f"Even {better.solver} at step {better.step:g} errs noticeably beside the noise, "
                 f"up to time {schedule.label(schedule.data_legs - 1)}. Give a shorter solver.step."

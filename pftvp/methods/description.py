@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pftvp.dynamics.schedule import Schedule
+from pftvp.errors import SkipError
 from pftvp.problem import Problem
 from pftvp.problem.definition import Observation, Parameter, State
 from pftvp.problem.graph import ONE, Node, clipped, substitute, symbol
@@ -17,6 +18,8 @@ FORMAT = 1
 
 def describe(problem: Problem, schedule: Schedule) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """The model, and the data by column. The problem's levels are numbers or ranges."""
+    if problem.settling:
+        raise SkipError("a start at steady state cannot be written out as equations.")
     text = PlainText([*(v.name for v in problem.variables), *problem.given_symbols])
     bounded = {s.name: clipped(symbol(s.name), *s.bounds) for s in problem.states}
 

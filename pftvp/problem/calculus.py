@@ -58,6 +58,9 @@ def _chain(node: Node, slopes: list[Node]) -> Node:
         "sin": apply("cos", a),
         "cos": -apply("sin", a),
         "tan": ONE + node * node,
+        "asin": ONE / apply("sqrt", ONE - a * a),
+        "acos": -ONE / apply("sqrt", ONE - a * a),
+        "atan": ONE / (ONE + a * a),
         "tanh": ONE - node * node,
     }
     return outer[node.op] * da

@@ -8,10 +8,11 @@ from types import ModuleType
 from typing import Any
 
 import numpy as np
+from numba.core.compiler_lock import global_compiler_lock
 
 from pftvp.io.files import write_text
 from pftvp.numerics.compiler.blocks import ROUTINE
-from pftvp.numerics.compiler.cache import cache_folder
+from pftvp.numerics.compiler.cache import cache_folder, claim
 from pftvp.numerics.compiler.jit import LANES, callback
 from pftvp.problem.graph import ONE, Node, apply, in_order, number, symbol
 
@@ -28,6 +29,7 @@ _SPELLING = {
     **{op: f"{{0}} {op} {{1}}" for op in "+-*/"},
     **{op: f"where({{0}} {op} {{1}}, 1.0, 0.0)" for op in ("<", "<=", "==", "!=")},
     **{op: f"np.{op}({{0}})" for op in ("sqrt", "abs", "sin", "cos", "tan", "tanh", "floor")},
+    **{f"a{op}": f"np.arc{op}({{0}})" for op in ("sin", "cos", "tan")},
     "^": "{0} ** {1}",
     "exp": "exp({0})",
     "log": "log({0})",
@@ -59,8 +61,8 @@ def write_source(outputs: Mapping[int, Node], rows: Mapping[str, int]) -> tuple[
     before: list[str] = []
     inside: list[str] = []
     for node in in_order(roots):
-        if node.op == "number":
-            numbers.append(node.value)
+        if node.op in ("number", "setting"):
+            numbers.append(node.value if node.op == "number" else node.value[1])
             text = f"numbers[{len(numbers)}]"
         elif node.op == "table":
             text = str(len(numbers) + 1)
@@ -120,4 +122,5 @@ def _compiled(source: str) -> Any:
         write_text(path, source)
     module = sys.modules[name] = ModuleType(name)
     exec(compile(source, path, "exec"), module.__dict__)
-    return callback(module.routine, ROUTINE)
+    with global_compiler_lock, claim(path.with_suffix(".lock"), waits=True):
+        return callback(module.routine, ROUTINE)

@@ -1,16 +1,18 @@
 """A problem's equations as compiled routines, laid out for the solvers."""
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
 from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 
 from pftvp.errors import SettingsError
 from pftvp.numerics.compiler.blocks import END, FIRST_INPUT, START, UNUSED_ROUTINE
+from pftvp.numerics.solvers.settling import with_settling
 from pftvp.numerics.solvers.system import INSIDE, NEWTON_TOLERANCE
 from pftvp.problem.calculus import implicit_solver, is_linear, newton_correction
 from pftvp.problem.codegen import argument, compile_routine
-from pftvp.problem.definition import Event, Problem
+from pftvp.problem.definition import WAITED, Event, Problem
 from pftvp.problem.graph import (
     ZERO,
     Node,
@@ -18,15 +20,16 @@ from pftvp.problem.graph import (
     clipped,
     in_order,
     number,
+    setting,
     substitute,
     symbol,
     symbols_in,
 )
 from pftvp.problem.rosenbrock import attempt, moving_switches
-from pftvp.problem.schema import Range
+from pftvp.problem.schema import UNBOUNDED, Range
 from pftvp.problem.time_terms import with_switches_at
 
-_ELAPSED, _GAIN = argument("elapsed"), argument("gain")
+_ELAPSED, _GAIN, _WISH = argument("elapsed"), argument("gain"), symbol(" own step")
 # Keeps the logarithm of a formula's sd finite.
 _TINY = number(1e-200)
 # A larger model gains little from unrolling, and takes long to compile.
@@ -41,7 +44,8 @@ class Equations:
     """Rows: the states, the running totals, the parameters, and slopes of those in `ramps`.
 
     If `ramps` is None, parameters are on their natural scale. Otherwise they are on the scale of
-    their walks, and those named change along a leg at their slope.
+    their walks, and those named change along a leg at their slope. If that is one of the
+    `candidates`, each of them takes the slope times 0 or 1, so that one routine serves for all.
     """
 
     def __init__(
@@ -53,6 +57,7 @@ class Equations:
         sd_formulas: tuple[Node, ...],
         events: tuple[Event, ...],
         ramps: tuple[str, ...] | None,
+        candidates: tuple[str, ...],
     ) -> None:
         self._names = [name for name, _, _ in states]
         self._rates = [rate for _, rate, _ in states]
@@ -71,10 +76,12 @@ class Equations:
 
         seen = {name: clipped(symbol(name), *bounds) for name, _, bounds in states}
         along, at_end = dict(seen), dict(seen)
+        slopes = {name: symbol(f" slope {name}") for name in ramps or ()}
+        for freed in slopes.keys() & candidates:
+            slopes |= {n: setting(n, n == freed) * slopes[freed] for n in candidates}
         for name, log, bounds in () if ramps is None else parameters:
             level = symbol(name)
-            slope = symbol(f" slope {name}")
-            ramp = level + slope * _ELAPSED if slope.value in self._rows else level
+            ramp = level + slopes.get(name, ZERO) * _ELAPSED
             for meanings, value in ((along, ramp), (at_end, level)):
                 meanings[name] = clipped(apply("exp", value) if log else value, *bounds)
         columns = {name: FIRST_INPUT + 3 * k for k, name in enumerate(inputs)}
@@ -87,9 +94,14 @@ class Equations:
         self._states = [symbol(name) for name in self._names[: self.size]]
         # Each event has a leg of its own, so at most one of them is under way.
         self._after_event: dict[int, Node] = {}
+        self._settling: tuple[Event, int] | None = None
+        self._bounds = {name: bounds for name, _, bounds in states}
         for event in events:
-            for name, change in event.changes:
-                [value] = substitute([change], at_end | last | {"t": _leg(END)})
+            event = event.substituted(at_end | last | {"t": _leg(END)})
+            if event.period:
+                self._settling = event, columns[event.flow] + 2
+                continue
+            for name, value in event.changes:
                 otherwise = self._after_event.get(self._rows[name], symbol(name))
                 self._after_event[self._rows[name]] = apply(
                     "where", last[event.flow], value, otherwise
@@ -102,11 +114,33 @@ class Equations:
     def rates(self) -> np.ndarray:
         return compile_routine(self._after_inputs(self._rates), self._rows)
 
-    @cached_property
-    def events(self) -> np.ndarray:
+    def events(self, interval: float) -> np.ndarray:
         """What happens at once on a leg without length, in place."""
+        if not self._settling:
+            return self._plain_events
+        (event, flow), sizes = self._settling, (self.size, self.inputs)
+        assert event.period
+        routines = self._plain_events, *self._steps_to_rest
+        return with_settling(*routines, sizes, event.period, interval, flow)
+
+    @cached_property
+    def _plain_events(self) -> np.ndarray:
         changes = self._after_event
         return compile_routine(changes, self._rows) if changes else UNUSED_ROUTINE
+
+    @cached_property
+    def _steps_to_rest(self) -> tuple[np.ndarray, np.ndarray]:
+        """The routines that begin a period, and that make one try."""
+        assert self._settling
+        event = self._settling[0]
+        opening = {
+            self._rows[name]: apply("where", _WISH, symbol(name) + amount, symbol(name))
+            for name, amount in event.amounts
+        }
+        rows, dose = self._rows | {_WISH.value: self.inputs + 1}, UNUSED_ROUTINE
+        if event.period != math.inf:
+            dose = compile_routine(opening | {self.inputs: ZERO}, rows)
+        return dose, self._try(dict(event.changes), WAITED, self._bounds)
 
     @cached_property
     def rk4(self) -> np.ndarray | None:
@@ -142,14 +176,20 @@ class Equations:
 
     @cached_property
     def rodas3(self) -> np.ndarray:
-        """One try in place. The two rows after the inputs hold each lane's time and step."""
-        t, wish = symbol(" own time"), symbol(" own step")
+        t = symbol(" own time")
         rates = substitute(self._rates, {_ELAPSED.value: t})
-        *states, t_after, wish_after = attempt(rates, self._states, t, wish, _ELAPSED, _GAIN)
-        outputs = dict(enumerate(states)) | self._after_inputs([t_after, wish_after])
-        return compile_routine(
-            outputs, self._rows | {t.value: self.inputs, wish.value: self.inputs + 1}
-        )
+        return self._try(dict(zip(self._names, rates, strict=False)), t, {})
+
+    def _try(self, rates: Mapping[str, Node], t: Node, bounds: Mapping[str, Range]) -> np.ndarray:
+        """One try in place. The two rows after the inputs hold each lane's time and step."""
+        states = [symbol(name) for name in rates]
+        *moved, t_after, wish = attempt(list(rates.values()), states, t, _WISH, _ELAPSED, _GAIN)
+        outputs = {
+            self._rows[name]: clipped(x, *bounds.get(name, UNBOUNDED))
+            for name, x in zip(rates, moved, strict=True)
+        }
+        rows = self._rows | {t.value: self.inputs, _WISH.value: self.inputs + 1}
+        return compile_routine(outputs | self._after_inputs([t_after, wish]), rows)
 
     @cached_property
     def is_sparse(self) -> bool:
@@ -174,6 +214,7 @@ class Equations:
     def is_linear(self) -> bool:
         """Whether the rates and the events are linear in all rows together."""
         moves = [*self._rates, *self._after_event.values()]
+        moves += self._settling[0].nodes if self._settling else []
         return is_linear(moves, [symbol(name) for name in self._names])
 
     @cached_property
@@ -212,4 +253,5 @@ def equations_of(
         tuple(o.sd_formula for o in problem.observations if o.sd_formula),
         tuple(event for event in problem.events if not event.span),
         ramps,
+        problem.candidates,
     )

@@ -25,7 +25,7 @@ def confounded(problem: Problem, start: float, interval: float) -> list[str]:
     ]
     # An event counts as a flow that does the same in an interval.
     for event in problem.events:
-        for name, after in () if event.span else event.changes:
+        for name, after in () if event.span or event.period else event.changes:
             outputs[names.index(name)] += (after - symbol(name)) / number(interval)
     outputs += [o.sd_formula for o in problem.observations if o.sd_formula]
     rows = jacobian(outputs, [symbol(name) for name in names])

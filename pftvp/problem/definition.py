@@ -10,7 +10,7 @@ import numpy as np
 
 from pftvp.errors import SettingsError, suggest
 from pftvp.families import FAMILIES, Family
-from pftvp.problem.graph import ONE, Node, substitute, symbols_in
+from pftvp.problem.graph import ONE, Node, substitute, symbol, symbols_in
 from pftvp.problem.options import DataOptions, Series, TimeOptions, Where
 from pftvp.problem.priors import Prior
 from pftvp.problem.schema import (
@@ -72,6 +72,8 @@ class MeasuredInput:
 Moment = float | datetime
 # The span of an event whose rows each have their own.
 BY_ROW = math.inf
+# The time since a model began to settle, or since its present period began.
+WAITED = symbol(" waited")
 
 
 class Repeats(NamedTuple):
@@ -104,6 +106,20 @@ class Event:
     is_order_stated: bool = False
     # Whether it sets a state from its cell, so that a cell of 0 is a value.
     takes_zero: bool = False
+    # Of the start at steady state: its period, which may be ∞. `changes` then holds the rates until
+    # the start, which may read WAITED, and `amounts` what is added as each period begins.
+    period: float | None = None
+
+    @property
+    def nodes(self) -> list[Node]:
+        return [node for _, node in self.changes + self.amounts]
+
+    def substituted(self, replacements: Mapping[str, Node]) -> "Event":
+        def each(pairs: tuple[tuple[str, Node], ...]) -> tuple[tuple[str, Node], ...]:
+            nodes = substitute((node for _, node in pairs), replacements)
+            return tuple((name, node) for (name, _), node in zip(pairs, nodes, strict=True))
+
+        return replace(self, changes=each(self.changes), amounts=each(self.amounts))
 
     @property
     def cell(self) -> str:
@@ -222,6 +238,14 @@ class Problem:
     document: Mapping[str, Any] = field(repr=False)
     events: tuple[Event, ...] = ()
     outputs: Mapping[str, Node] = field(default_factory=dict)
+    # The parameters of which a screen frees one at a time. Its fits share their compiled code, and
+    # all allow for wild readings.
+    candidates: tuple[str, ...] = ()
+
+    @property
+    def settling(self) -> Event | None:
+        """The start at steady state."""
+        return next((event for event in self.events if event.period), None)
 
     @property
     def series(self) -> list[Series]:
@@ -290,9 +314,6 @@ class Problem:
         def known(node: Any) -> Any:
             return substitute([node], courses)[0] if isinstance(node, Node) else node
 
-        def each(changes: tuple[tuple[str, Node], ...]) -> tuple[tuple[str, Node], ...]:
-            return tuple((name, known(node)) for name, node in changes)
-
         return replace(
             self,
             states=tuple(replace(s, rate=known(s.rate)) for s in self.states),
@@ -301,9 +322,7 @@ class Problem:
                 replace(o, mean=known(o.mean), factor=known(o.factor), own_sd=known(o.own_sd))
                 for o in self.observations
             ),
-            events=tuple(
-                replace(e, changes=each(e.changes), amounts=each(e.amounts)) for e in self.events
-            ),
+            events=tuple(event.substituted(courses) for event in self.events),
             outputs={name: known(node) for name, node in self.outputs.items()},
         )
 

@@ -22,7 +22,10 @@ _TYPESET = str.maketrans("−–×·", "--**")
 _BINARY = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^"}
 _COMPARE = {ast.Lt: "<", ast.LtE: "<=", ast.Eq: "==", ast.NotEq: "!="}
 _MIRRORED = {ast.Gt: "<", ast.GtE: "<="}
-_UNARY = ("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "tanh", "floor", "square", "log10")
+_UNARY = (
+    *("exp", "log", "sqrt", "abs", "sin", "cos", "tan", "asin", "acos", "atan", "tanh"),
+    *("floor", "square", "log10"),
+)
 FUNCTIONS = dict.fromkeys(_UNARY, 1) | {"min": 2, "max": 2, "where": 3, "interp": 2}
 # Functions that we lack, each with what says the same.
 _REWRITTEN = {
@@ -39,6 +42,7 @@ _REWRITTEN = {
     "heaviside": "(x >= 0)",
     "sinh": "(exp(x) - exp(-x))/2",
     "cosh": "(exp(x) + exp(-x))/2",
+    **{f"arc{name}": f"a{name}(x)" for name in ("sin", "cos", "tan")},
     "logit": "log(x/(1 - x))",
     **dict.fromkeys(("expit", "sigmoid", "logistic"), "1/(1 + exp(-x))"),
     **dict.fromkeys(("if", "ifelse", "piecewise"), "where(test, yes, no)"),

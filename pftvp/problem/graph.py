@@ -25,6 +25,9 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
     "cos": np.cos,
     "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
     "tanh": np.tanh,
     "floor": np.floor,
     "min": np.minimum,
@@ -85,6 +88,11 @@ def _unflatten(flat: list[tuple[str, list[int], Any]]) -> Node:
 
 def number(value: float) -> Node:
     return _intern("number", value=float(value) + 0.0)
+
+
+def setting(name: str, value: float) -> Node:
+    """A number that is never worked into others, so that compiled code is the same for any."""
+    return _intern("setting", value=(name, float(value)))
 
 
 def table(points: Any) -> Node:

@@ -22,6 +22,7 @@ from pftvp.problem.observations import check_ceiling, read_observation
 from pftvp.problem.priors import Prior
 from pftvp.problem.schema import ProblemFile, Range
 from pftvp.problem.sections import Scope, Sections, constant
+from pftvp.problem.steady import read_steady
 from pftvp.problem.tables import read_table
 from pftvp.problem.truth import read_truth
 
@@ -29,8 +30,6 @@ MAX_VARIABLES = 500
 MAX_OPERATIONS = 20_000
 SMALLEST_POSITIVE = 1e-300
 _OTHER_LANGUAGES = {
-    ".xml": "SBML, or any other XML,",
-    ".sbml": "SBML",
     ".cellml": "CellML",
     ".py": "a model in Python",
     ".ctl": "a NONMEM control stream",
@@ -55,6 +54,11 @@ def load_problem(problem: str | PathLike[str] | Mapping[str, Any] | Problem) -> 
         raise ProblemError(f"problem: {schema.NO_FUNCTIONS}")
     if not isinstance(problem, str | PathLike):
         raise ProblemError(f"problem: expected a path or a dict, not {type(problem).__name__}.")
+    if Path(problem).suffix.lower() in (".xml", ".sbml"):
+        raise ProblemError(
+            f"{problem}: this is no problem file. If it is SBML, make one from it with "
+            "`pftvp import FILE FOLDER`."
+        )
     if Path(problem).suffix.lower() in _OTHER_LANGUAGES:
         raise ProblemError(
             f"{problem}: {_OTHER_LANGUAGES[Path(problem).suffix.lower()]} is not supported. Write "
@@ -76,6 +80,13 @@ def _from_snapshot(snapshot: bytes) -> Problem:
 
 
 def build_problem(document: dict[str, Any], source: str) -> Problem:
+    if "format_version" in document:
+        raise ProblemError(
+            f"{source}: this looks like PEtab. Make a problem file from it with "
+            "`pftvp import FILE FOLDER`."
+        )
+    if document.get("steady", True) is None:
+        raise ProblemError(f"{source}: steady: write `steady: true`, or leave the heading out.")
     # A heading with nothing under it is an empty section.
     present = {key: value for key, value in document.items() if value is not None}
     file = validate(ProblemFile, present, source, ProblemError)
@@ -135,6 +146,7 @@ class _Builder(Sections):
                 for item in self.each("events", file.events)
                 for event in read_event(*item, [state.name for state in states], self)
             )
+            events = read_steady(file, self) + events
             states = tuple(with_flows(state, events) for state in states)
             if self._starts:
                 states = self._settle_starts(states, parameters)

@@ -9,7 +9,7 @@ from pftvp.problem.graph import Node, in_order
 from pftvp.problem.tables import Table
 
 MAX_CHARACTERS = 1_000_000
-_FUNCTIONS = "t exp log sqrt abs sin cos tan tanh floor min max pow ifelse interp"
+_FUNCTIONS = "t exp log sqrt abs sin cos tan asin acos atan tanh floor min max pow ifelse interp"
 _OF_R = "repeat function next TRUE FALSE NULL Inf NaN NA"
 _OF_JULIA = (
     "baremodule begin catch const do elseif end export false let local macro module quote struct "

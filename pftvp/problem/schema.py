@@ -6,7 +6,14 @@ from difflib import get_close_matches
 from numbers import Real
 from typing import Annotated, Any, Literal, NamedTuple
 
-from pydantic import Field, PlainValidator, TypeAdapter, ValidationError, create_model
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PlainValidator,
+    TypeAdapter,
+    ValidationError,
+    create_model,
+)
 
 from pftvp.errors import suggest
 from pftvp.families import FAMILIES
@@ -263,6 +270,19 @@ class EventEntry(Section):
     readings: Literal["before", "after"] | None = None
 
 
+class SteadyEntry(Section):
+    states: list[str] | None = None
+    with_: dict[str, Expression] = Field(default_factory=dict, alias="with")
+    clock: Literal["stopped", "running"] | None = None
+    every: Expression | None = None
+    add: dict[str, Expression] = Field(default_factory=dict)
+    over: Expression | None = None
+
+
+def _steady(raw: Any) -> Any:
+    return ({} if raw else None) if isinstance(raw, bool) else raw
+
+
 class Solver(Section):
     name: SolverName = "auto"
     step: Positive | None = None
@@ -350,7 +370,8 @@ class ProblemFile(Section):
     states: dict[str, StateEntry] = Field(default_factory=dict)
     parameters: dict[str, ParameterEntry] = Field(default_factory=dict)
     events: dict[str, EventEntry] = Field(default_factory=dict)
-    observations: dict[str, ObservationEntry]
+    steady: Annotated[SteadyEntry | None, BeforeValidator(_steady)] = None
+    observations: dict[str, ObservationEntry] = Field(default_factory=dict)
     outputs: dict[str, Expression] = Field(default_factory=dict)
     noise_per: NoisePer = "time"
     solver: Solver = Field(default_factory=Solver)

@@ -139,7 +139,7 @@ def _first_events(problem: Problem) -> list[float]:
 
 def _without_starts(event: Event, stated: Collection[str]) -> Event:
     """A true initial state that is given stands in place of the prior's expression."""
-    if event.at or event.series:
+    if event.at or event.series or event.period:
         return event
     return replace(event, changes=tuple(pair for pair in event.changes if pair[0] not in stated))
 

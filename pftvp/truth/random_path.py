@@ -22,6 +22,7 @@ from pftvp.problem.graph import clipped, evaluator, substitute, symbol
 from pftvp.problem.indexing import family_of
 from pftvp.problem.schema import PREVIOUS, Level, RandomCourse, Range
 from pftvp.truth.random_courses import HELD, KINDS
+from pftvp.truth.steady_states import steady_states
 from pftvp.truth.true_path import (
     Jump,
     TruePath,
@@ -140,6 +141,7 @@ class _Paths:
             for event in truth.events
             if not event.span
         ]
+        self._settling = {e.flow: e.substituted(known) for e in truth.events if e.period}
         # The cells and flows of the events, on the present leg.
         self._given: dict[str, float] = {}
         self._stiff = False
@@ -232,7 +234,10 @@ class _Paths:
 
     def _apply_events(self, t: float) -> None:
         for flow, changes, evaluate in self._changes:
-            if self._given[flow]:
+            if self._given[flow] and flow in self._settling:
+                given = self._symbols(t), self.lanes, self.schedule.interval
+                self.values |= steady_states(self.problem, self._settling[flow], *given)
+            elif self._given[flow]:
                 after = dict(zip(changes, evaluate(self._symbols(t)), strict=True))
                 for state in self.problem.states:
                     if state.name in after:

@@ -89,6 +89,15 @@ TABLES = {
 }
 
 
+@pytest.mark.parametrize("rate", [0, 5])
+def test_a_first_dose_at_steady_state_follows_all_the_earlier_ones(rate):
+    result = run(f"TIME,AMT,II,SS,RATE,DV 0,10,4,1,{rate},. 1,.,.,.,.,9 6,.,.,.,.,2")
+    times = np.array([1, 6]) + 4 * np.arange(100)[:, None]
+    each = np.vectorize(infused)(10, 2, times) if rate else bolus(10, times)
+    assert result.predictions["mean"].to_numpy() == pytest.approx(each.sum(axis=0), rel=2e-4)
+    assert not [warning for warning in result.warnings if "SS" in warning]
+
+
 @pytest.mark.parametrize("name", TABLES)
 def test_reserved_columns_have_their_meaning(name):
     text, amounts = TABLES[name]
@@ -221,7 +230,10 @@ def test_set_takes_a_zero():
 @pytest.mark.parametrize(
     ("text", "changes", "cause"),
     [
-        ("TIME,AMT,II,SS,DV 0,10,4,1,. 1,.,.,.,1", {}, "row 2, column 'SS'.*ADDL.*`prior`"),
+        ("TIME,AMT,II,SS,DV 0,10,4,2,. 1,.,.,.,1", {}, "row 2, column 'SS'.*ADDL.*`steady`"),
+        ("TIME,AMT,II,SS,DV 0,10,4,1,. 9,10,4,1,. 10,.,.,.,1", {}, "row 3, column 'SS'"),
+        ("TIME,AMT,II,SS,RATE,DV 0,10,4,1,2,. 1,.,.,.,.,1", {}, "row 2, column 'SS'"),
+        ("TIME,AMT,II,SS,EVID,DV 0,10,4,1,1,. 1,.,.,.,3,. 2,.,.,.,0,1", {}, "reset.*steady"),
         ("TIME,AMT,II,SS,DV 0,.,.,.,1 1,10,4,2,.", {"start": "4*F"}, "row 3, column 'SS'"),
         ("TIME,AMT,CMT,DV 0,10,1,. 1,5,2,. 2,.,2,1", {}, "row 3, column 'CMT'.*`where: {CMT: 2}`"),
         ("TIME,AMT,CMT,DV 0,10,1,. 1,.,-1,. 2,.,1,1", {}, "row 3, column 'CMT': switching"),

@@ -56,7 +56,7 @@ def test_a_new_function_takes_no_name_away():
         (decay("interp(t, k)"), "table"),
         (decay(tables={"T": {"x": [1, 1], "y": [1, 2]}}), "x = 1 stands twice"),
         (decay(outputs={"A": "2*k"}), "already taken"),
-        ("model.sbml", "SBML is not supported"),
+        ("model.sbml", "pftvp import"),
     ],
 )
 def test_what_cannot_be_said_is_named_and_no_other_model_is_suggested(problem, said):

@@ -24,6 +24,7 @@ MEANINGS = {
     "sin(x) + cos(y)*tan(x)/tanh(y)": math.sin(X) + math.cos(Y) * math.tan(X) / math.tanh(Y),
     "floor(y)*pi + min(x, y, 1e-3) + max(x, y)": math.pi + 1e-3 + Y,
     "where(0 < x <= y, x*y, 9) + (x > y) + (x != y)": X * Y + 1,
+    "asin(x)*acos(x/y) + atan(y)": math.asin(X) * math.acos(X / Y) + math.atan(Y),
     "square(x) - square(2*y)": signal.square(X) - signal.square(2 * Y),
 }
 

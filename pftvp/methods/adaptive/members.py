@@ -74,7 +74,9 @@ class Members:
         rows = dict(zip(problem.levels("drift"), model.parameter_rows, strict=True))
         self.free_rows = np.array([rows[name] for name in names], np.int64)
         self.seasons = dict(seasons or {})
-        self._sensors = Sensors(problem, schedule, has_jumps=jumps and bool(names))
+        self._sensors = Sensors(
+            problem, schedule, has_jumps=jumps and bool(names or problem.candidates)
+        )
         self.correlations = self._sensors.correlations
         own = [self.seasons.get(name) for name in names]
         self.edges = np.array([len(season.edges) if season else 0 for season in own], np.int64)

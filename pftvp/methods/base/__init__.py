@@ -228,7 +228,7 @@ def refuse_unknowns_of_sd(problem: Problem) -> None:
     elsewhere = symbols_in(
         *(state.rate for state in problem.states),
         *(o.mean * o.factor for o in problem.observations),
-        *(node for event in problem.events for _, node in event.changes),
+        *(node for event in problem.events for node in event.nodes),
     )
     unknown = {p.name for p in problem.parameters if not (p.is_constant and p.prior.is_known)}
     for o in problem.observations:

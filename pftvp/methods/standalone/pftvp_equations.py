@@ -341,7 +341,7 @@ def _functions(library: Any, tables: Mapping[str, Any]) -> dict[str, Any]:
         names |= {"min": "fmin", "max": "fmax", "ifelse": "if_else"}
     else:
         names |= {"min": "minimum", "max": "maximum", "ifelse": "where"}
-    names |= {"abs": "fabs", "pow": "power"}
+    names |= {"abs": "fabs", "pow": "power", "asin": "arcsin", "acos": "arccos", "atan": "arctan"}
     functions = {name: getattr(library, own) for name, own in names.items()} | {"interp": interp}
     if library is not np:
         # The root of a state that has stopped at 0 would have the derivative ∞·0.
