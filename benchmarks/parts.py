@@ -12,6 +12,7 @@ from benchmarks.environments import PEERS
 from benchmarks.peers.models import MODELS
 from benchmarks.posterior.sampling import sample_models
 from benchmarks.racing import Entry, data_file, pinned, race, whole_process
+from benchmarks.screening import screen_records
 from benchmarks.waiting.runs import first_fits, rods
 from pftvp.io.documents import dump_yaml
 from pftvp.io.files import write_text
@@ -108,6 +109,11 @@ def posterior() -> pd.DataFrame:
     return sample_models()
 
 
+def screening() -> pd.DataFrame:
+    """How often `pftvp screen` is right."""
+    return screen_records()
+
+
 def _study(cores: int, cache: str) -> dict[str, float]:
     command = ["env", f"PFTVP_CACHE={cache}", *PFTVP, "study", "--cores", str(cores)]
     with tempfile.TemporaryDirectory() as folder:
@@ -134,5 +140,7 @@ def _cpu_seconds_of_children() -> float:
 
 PARTS = {
     part.__name__: part
-    for part in (first_fits, rods, posterior, banks, peers, methods, threads, starts, study)
-}
+    for part in (
+        first_fits, rods, posterior, banks, peers, methods, threads, starts, study, screening,
+    )
+}  # fmt: skip

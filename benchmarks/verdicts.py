@@ -64,6 +64,7 @@ def summary(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         "starts": _starts,
         "study": _study,
         "posterior": _posterior,
+        "screening": _screening,
     }
     found = [finding for name, table in tables.items() for finding in readers[name](table)]
     return pd.DataFrame(found).assign(verdict=[finding.verdict for finding in found])
@@ -77,6 +78,23 @@ def typical(values: pd.Series) -> tuple[float, float]:
 
 def _warm(runs: pd.DataFrame, columns: str | list[str], values: str = "seconds") -> pd.DataFrame:
     return runs[runs["round"] > 0].pivot(index="round", columns=columns, values=values)
+
+
+def _screening(runs: pd.DataFrame) -> Iterator[Finding]:
+    """A screen that failed counts against us."""
+
+    def share(what: str, holds: pd.Series, *targets: float) -> Finding:
+        return Finding(f"{what}, of {len(holds)}", holds.mean(), holds.sem(), *targets)
+
+    alarm, is_steady = ~(runs.something <= 0.9), runs.case.isin(["steady", "lingering"])
+    is_clear = ~is_steady & (runs.case != "least step")
+    yield share("nothing varies: a probability over 0.9", alarm[is_steady], 0.05, 0.01)
+    yield share("a clear change: the right one is named", runs.is_named[is_clear], 0.9, 0.97)
+    for case, own in runs.groupby("case", sort=False):
+        for outcome in ("varies", "may vary", "nothing", "no verdict", "failed"):
+            yield share(f"{case}: {outcome}", own.outcome == outcome)
+        if not is_steady[own.index].all():
+            yield share(f"{case}: the right one is named", own.is_named)
 
 
 def _first_fits(runs: pd.DataFrame) -> Iterator[Finding]:

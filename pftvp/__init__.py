@@ -15,6 +15,7 @@ __all__ = [
     "PftvpWarning",
     "Problem",
     "Result",
+    "Screening",
     "SkipError",
     "Summary",
     "Task",
@@ -24,6 +25,7 @@ __all__ = [
     "register",
     "register_program",
     "resume",
+    "screen",
     "simulate",
 ]
 
@@ -33,6 +35,7 @@ if TYPE_CHECKING:
     from pftvp.methods.programs import register_program
     from pftvp.methods.registry import register
     from pftvp.problem import Problem, load_problem
+    from pftvp.screening import Screening, screen
     from pftvp.truth.simulate import simulate
 else:
     # Loaded on first use, so that `pftvp --help` needs neither Numba nor pandas.
@@ -42,6 +45,7 @@ else:
         "methods.programs": ("register_program",),
         "methods.registry": ("register",),
         "problem": ("Problem", "load_problem"),
+        "screening": ("Screening", "screen"),
         "truth.simulate": ("simulate",),
     }
 

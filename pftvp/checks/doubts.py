@@ -24,6 +24,7 @@ from pftvp.problem.schema import ANY_CORRELATION, Range
 _ENOUGH_PARTICLES = 50
 # Errors with this correlation take eight rows to fade to a third.
 _LONGEST_LINGERING = 0.87
+LINGER_LONG = "linger for very long"
 
 
 def find_doubts(
@@ -120,7 +121,7 @@ def _about_lingering(task: Task, track: Track, remedies: Remedies) -> Iterator[s
             continue
         if (mean := values[0, names.index(name), 0]) > _LONGEST_LINGERING:
             yield (
-                f"The errors of {o.name!r} linger for very long "
+                f"The errors of {o.name!r} {LINGER_LONG} "
                 f"{stretch(task.schedule, 0, task.schedule.data_rows - 1)}, with a correlation of "
                 f"{mean:.2f}. The bands allow for that, but a model that does not fit looks the "
                 f"same. {try_one_of(remedies.more_motion())} If the instrument is known to do "

@@ -11,7 +11,9 @@ from pftvp.cli.check_method import check_method
 from pftvp.cli.clean import clean
 from pftvp.cli.compile import compile_
 from pftvp.cli.fit import fit
+from pftvp.cli.import_ import import_
 from pftvp.cli.init import init
+from pftvp.cli.screen import screen
 from pftvp.cli.show import show
 from pftvp.cli.simulate import simulate
 from pftvp.cli.study import PASS_THROUGH, study
@@ -28,9 +30,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 app.command()(init)
+app.command("import")(import_)
 app.command()(check)
 app.command("check-method")(check_method)
 app.command()(fit)
+app.command()(screen)
 app.command()(simulate)
 app.command(context_settings=PASS_THROUGH)(study)
 app.command()(show)

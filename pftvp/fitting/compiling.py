@@ -15,7 +15,10 @@ _FIRST = ["pftvp.numerics.solvers.advance:advance"]
 
 
 @contextmanager
-def compiling(method: Method, problem: Problem, smooth: bool) -> Iterator[CompileClock]:
+def compiling(
+    method: Method, problem: Problem, smooth: bool, for_workers: bool = False
+) -> Iterator[CompileClock]:
+    """Workers cannot say that they compile, so for them that is said at once."""
     own = hooks.kernels(method, problem, smooth)
     missing = missing_kernels(_FIRST * bool(problem.states) + own)
 
@@ -24,4 +27,6 @@ def compiling(method: Method, problem: Problem, smooth: bool) -> Iterator[Compil
         return seconds_to_compile(missing, _ROUTINES + _OPERATION * operations)
 
     with compiling_ahead(missing), CompileClock(estimate).running() as clock:
+        if for_workers and missing:
+            clock.announce()
         yield clock

@@ -45,13 +45,17 @@ _FILES = _files((*_TABLES, _OVERVIEW), _FIGURES + _GROUP_FIGURES)
 _RESERVED = _files(_FIRST_TABLES, _FIRST_FIGURES)
 
 
+def check_writable(folder: Path) -> None:
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
+        raise PftvpError(f"{nearest}: not a folder that you can write in. Choose another.")
+
+
 def check_folder(
     folder: Path, inputs: Iterable[str | Path], figures: bool, grouped: bool = False
 ) -> None:
     """Refuse, before any work, a folder that cannot take the results or would lose a file."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK | os.X_OK):
-        raise PftvpError(f"{nearest}: not a folder that you can write in. Choose another.")
+    check_writable(folder)
     read = {os.path.realpath(path) for path in inputs}
     drawn = _GROUP_FIGURES if grouped else _FIGURES
     earlier = _earlier_files(folder, read)

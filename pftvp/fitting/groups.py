@@ -1,8 +1,6 @@
 """`data.by`: a fit for each group, which goes on when one of them fails."""
 
-import traceback
-from collections.abc import Iterator, Mapping
-from concurrent.futures import BrokenExecutor
+from collections.abc import Mapping
 from dataclasses import replace
 
 from pftvp.checks.alarms import alarm_of, failed_checks
@@ -12,14 +10,13 @@ from pftvp.data.selection import listed
 from pftvp.data.sources import DataSource
 from pftvp.errors import DataError, FitError, PftvpError
 from pftvp.fitting.grouped_result import GroupedResult
-from pftvp.fitting.job import Job, check_settings, prepare, run_job, untold, warn
-from pftvp.fitting.keeping import allowance, within
+from pftvp.fitting.job import Job, check_settings, prepare, untold, warn
+from pftvp.fitting.keeping import allowance
 from pftvp.fitting.merging import merged
+from pftvp.fitting.pool import outcomes
 from pftvp.fitting.request import Request
 from pftvp.fitting.result import Result
 from pftvp.fitting.saved_filter import SavedGroups
-from pftvp.io.memory import explaining_memory
-from pftvp.io.process import workers_that_end_with_us
 from pftvp.problem import Problem
 
 
@@ -52,7 +49,7 @@ def fit_groups(
 
     room = allowance(stated, [job.record for job in jobs.values()], request)
     results: dict[str, Result] = {}
-    for done, (name, outcome) in enumerate(_outcomes(jobs, int(request.threads), room), 1):
+    for done, (name, outcome) in enumerate(outcomes(jobs, int(request.threads), room), 1):
         if isinstance(outcome, Result):
             results[name] = outcome
         else:
@@ -112,53 +109,6 @@ def _job(
         )
     request = request.keeping(old.settings) if old else request
     return prepare(for_group(problem, name), record, request, doubts, old, told.extend)
-
-
-def _outcomes(
-    jobs: Mapping[str, Job], cores: int, room: float
-) -> Iterator[tuple[str, Result | PftvpError]]:
-    """In the order in which they finish."""
-    if min(cores, len(jobs)) < 2:
-        yield from (_attempt(name, job, room) for name, job in jobs.items())
-        return
-    from joblib import Parallel, delayed
-
-    # Processes, since much of a small fit holds Python's lock.
-    with workers_that_end_with_us():
-        pool = Parallel(min(cores, len(jobs)), return_as="generator_unordered", max_nbytes=None)
-    left = dict(jobs)
-    try:
-        for name, outcome in pool(delayed(_attempt)(*item, room) for item in jobs.items()):
-            del left[name]
-            yield name, outcome
-    except BrokenExecutor:
-        # A process was killed, and took the others along. One at a time, the cause shows.
-        for name, job in left.items():
-            try:
-                yield from pool([delayed(_attempt)(name, job, room)])
-            except BrokenExecutor:
-                yield name, FitError("its process was killed, perhaps for lack of memory.")
-
-
-def _attempt(name: str, job: Job, room: float) -> tuple[str, Result | PftvpError]:
-    try:
-        with explaining_memory():
-            return name, within(room, run_job(job), job)
-    except PftvpError as error:
-        failure = error
-    # A method of the user's may raise anything, and the other groups' work must not be lost.
-    except Exception as error:
-        failure = FitError(f"the method raised {type(error).__name__}: {error}")
-        failure.__cause__ = error
-    _release_frames(failure)
-    return name, failure
-
-
-def _release_frames(error: BaseException | None) -> None:
-    """Their variables hold the whole filter. The traceback still prints."""
-    while error:
-        traceback.clear_frames(error.__traceback__)
-        error = error.__context__ or error.__cause__
 
 
 def by_group(doubts: Mapping[str, list[str]]) -> list[str]:

@@ -1,5 +1,6 @@
 import re
 import shlex
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,9 @@ def follow(page, run):
             printed += "".join(run(*shlex.split(line)[1:]) for line in content.splitlines())
         elif language == "python":
             exec(content, names)
-        else:
+        elif ends := re.findall(r" end of `(.+?)`", prose):
+            Path(ends[-1]).write_text(Path(ends[-1]).read_text() + content)
+        elif language != "text":
             Path(re.findall(r" as `(.+?)`", prose)[-1]).write_text(content)
     assert "warning" not in printed.lower()
     return printed, names
@@ -41,3 +44,12 @@ def test_the_dosing_page_gives_the_clearance_and_each_subjects_half_life(run):
     clearance = estimates.query("variable == 'clearance' and estimate == 'smoothed'").q50
     assert clearance[[24, 120]].tolist() == pytest.approx([6, 3], rel=0.1)
     assert names["half_lives"].q50.tolist() == pytest.approx([3.5, 7], rel=0.07)
+
+
+def test_the_published_model_page_finds_the_constant_that_varies(run):
+    shutil.copytree(DOCS.parent / "examples" / "chemostat", "examples/chemostat")
+    printed, _ = follow("published-model.md", run)
+    assert "\ngrowth varies.\n" in printed
+    growth = pd.read_csv("screen/estimates.csv").query("variable == 'growth'").set_index("time").q50
+    assert growth[[20, 60]].tolist() == pytest.approx([0.5, 0.35], rel=0.1)
+    assert Path("screen/report.html").read_text().count("<img") == 2

@@ -31,7 +31,11 @@ class CompileClock:
         if self._depth == 0:
             self._began = time.perf_counter()
         self._depth += 1
-        if kind == "numba:run_pass" and not CompileClock.announced:
+        if kind == "numba:run_pass":
+            self.announce()
+
+    def announce(self) -> None:
+        if not CompileClock.announced:
             CompileClock.announced = True
             seconds = self._estimate()
             about = round(seconds / 5) * 5 if seconds > 7.5 else max(round(seconds), 1)

@@ -77,7 +77,7 @@ def make_panels(
         if index < len(titles) - columns:
             axes.tick_params(labelbottom=False)
             axes.xaxis.get_offset_text().set_visible(False)
-        elif result.record.axis.origin is None:
+        elif result.record.axis.origin is None and index // columns == rows - 1:
             axes.set_xlabel(plain(result.problem.time.name))
         panels.append(axes)
     return figure, panels

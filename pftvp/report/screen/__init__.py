@@ -1,0 +1,1 @@
+"""A screen as a summary and as a page."""
