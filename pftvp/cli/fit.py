@@ -55,8 +55,12 @@ def fit(
         bool | None, Option("--quantiles/--no-quantiles", help="Compute the bands (default).")
     ] = None,
     threads: Annotated[
-        int, Option(help="Threads to use, or groups to fit at a time. The results are the same.")
-    ] = 1,
+        int | None,
+        Option(
+            help="Threads to use, or groups to fit at a time; by default all cores when adaptive "
+            "smooths, and else 1. The results are the same."
+        ),
+    ] = None,
     time_limit: Annotated[float | None, Option(help="Give up after this many seconds.")] = None,
     figures: Annotated[bool, Option(help="Draw the figures and the report.")] = True,
     resume: Annotated[
@@ -87,11 +91,16 @@ def fit(
     from pftvp.fitting.folder import check_folder
     from pftvp.fitting.painter import painter_standing_by
     from pftvp.fitting.saved_filter import read_saved
+    from pftvp.io.cgroups import usable_cores
     from pftvp.io.home import house_matplotlib
     from pftvp.problem import load_problem
 
     house_matplotlib()
-    problem = read_saved(resume).problem if resume else load_problem(files[0])
+    saved = read_saved(resume) if resume else None
+    problem = saved.problem if saved else load_problem(files[0])
+    if threads is None:
+        chosen = (saved.settings if saved else settings).get("method", "adaptive")
+        threads = usable_cores() if smooth and chosen == "adaptive" else 1
     check_folder(out, files, figures, grouped=bool(problem.data.by))
     if resume and len(files) == 2:
         _check_same_problem(files[0], problem, resume)

@@ -20,6 +20,7 @@ from pftvp.dynamics.scales import with_ranges
 from pftvp.dynamics.schedule import Schedule, make_schedule
 from pftvp.errors import FitError, PftvpWarning, SettingsError, TimeLimitError
 from pftvp.fitting.compiling import compiling
+from pftvp.fitting.progress import SteadyProgress
 from pftvp.fitting.request import Request
 from pftvp.fitting.result import Result
 from pftvp.fitting.saved_filter import SavedFilter
@@ -93,6 +94,7 @@ def run_job(job: Job) -> Result:
         compiling(method, stated, bool(request.smooth)) as clock,
     ):
         began = time.perf_counter()
+        progress = SteadyProgress(request.progress) if request.progress else None
 
         def elapsed() -> float:
             return time.perf_counter() - began - clock.seconds
@@ -100,8 +102,8 @@ def run_job(job: Job) -> Result:
         def monitor(done: int, total: int) -> None:
             if request.time_limit and elapsed() > request.time_limit:
                 raise TimeLimitError(f"stopped at its time limit of {request.time_limit:g} s.")
-            if request.progress:
-                request.progress(done, total)
+            if progress:
+                progress(done, total)
 
         task = Task(
             with_ranges(stated, schedule).anonymous(), schedule, particles, int(request.seed),
@@ -113,6 +115,8 @@ def run_job(job: Job) -> Result:
             task, track = solve(method, task)
         except (FitError, SettingsError) as error:
             raise type(error)(f"{loaded.source}: {error}") from None
+        if progress:
+            progress.finish()
         seconds = elapsed() if track.seconds is None else track.seconds
     task = replace(task, particles=track.particles or task.particles)
     residuals = {}

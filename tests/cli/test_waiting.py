@@ -10,11 +10,12 @@ import pftvp
 from pftvp.cli import terminal
 from pftvp.fitting import painter
 from pftvp.io import process
+from pftvp.methods.adaptive.posterior import sampler
 from pftvp.methods.registry import make_method
 from pftvp.numerics.compiler import ahead
 from pftvp.numerics.compiler.cache import claim
 from pftvp.numerics.compiler.kinds import signature_of
-from tests.exact import fit
+from tests.exact import fit, linear, linear_data
 
 FIT = "fit", "problem.yaml", "data.csv"
 
@@ -25,6 +26,22 @@ def test_a_log_gets_progress_only_from_a_long_fit(run, monkeypatch):
     monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0.0)
     printed = run(*FIT, "--no-figures", "--smooth")
     assert "Fitting: 1% after" in printed and "Smoothing: " in printed
+
+
+def test_progress_never_goes_back_and_longer_chains_are_announced(monkeypatch, caplog):
+    monkeypatch.setattr(sampler.Sampler, "_is_clear", lambda *_: False)
+    told, problem = [], linear(parameters__theta__drift="auto")
+    with caplog.at_level("INFO", "pftvp"):
+        fit(
+            problem,
+            linear_data(12),
+            particles=32,
+            smooth=True,
+            progress=lambda *own: told.append(own),
+        )
+    assert "3 times as long" in caplog.text and "9 times as long" in caplog.text
+    assert told == sorted(told, key=lambda own: own[::-1]) and told[-1] == (1000, 1000)
+    assert len({done for done, total in told if total == 1000}) > 50
 
 
 def test_the_fork_draws_the_same_report(run, tmp_path):

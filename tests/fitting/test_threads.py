@@ -12,7 +12,9 @@ import pandas as pd
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
+from pftvp.methods.adaptive.posterior import laplace
 from pftvp.numerics.compiler.clock import CompileClock
+from pftvp.numerics.sharing import Workers
 from tests.exact import fit, linear, linear_data
 
 FORK_BEFORE_IMPORT = """
@@ -67,6 +69,18 @@ def test_threads_change_no_number(code, layer):
     environment = os.environ | {"NUMBA_THREADING_LAYER": layer, "NUMBA_NUM_THREADS": "2"}
     root = Path(__file__).parents[2]
     subprocess.run([sys.executable, "-c", code], cwd=root, env=environment, check=True, timeout=600)
+
+
+def test_the_smoothers_threads_change_no_number(monkeypatch):
+    shared, share = [], Workers.share
+    monkeypatch.setattr(
+        Workers, "share", lambda own, *work: shared.append(own.count) or share(own, *work)
+    )
+    monkeypatch.setattr(laplace, "_WORTH_THREADS", 0)
+    problem = linear(states__x__rate="theta - 0.7*x*abs(x)", parameters__theta__drift="auto")
+    one, three = (fit(problem, linear_data(), smooth=True, threads=n) for n in (1, 3))
+    assert set(shared) == {1, 3}
+    pd.testing.assert_frame_equal(one.estimates, three.estimates, check_exact=True)
 
 
 def test_the_compile_clock_counts_its_own_thread_alone():

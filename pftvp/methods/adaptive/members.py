@@ -67,7 +67,7 @@ class Members:
         self, task: Task, slopes: bool, jumps: bool, seasons: Mapping[str, Season] | None = None
     ) -> None:
         self._task, self.problem = task, (problem := task.problem)
-        schedule = task.schedule
+        schedule, self.threads = task.schedule, task.threads
         self.free = [p for p in problem.parameters if isinstance(p.drift, Range)]
         names = tuple(parameter.name for parameter in self.free)
         self.model = model = Model(problem, schedule, ramps=names)

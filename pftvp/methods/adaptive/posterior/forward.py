@@ -403,10 +403,12 @@ def linearise(
     inputs: Ints1,  # all the model's inputs, or none if `tangent.a` is to stay as it is
     solved: Floats2,  # room: (input + 1, copy·lane), with the solver's health in the last row
     room: Differences,
+    first_leg: int,
+    stop_leg: int,
 ) -> None:
     """By forward differences, which serve models with corners too. Also sets `path.y`."""
     lanes, free = path.x.shape[2], len(layout.free)
-    for leg in range(len(path.y)):
+    for leg in range(first_leg, stop_leg):
         if solver.equations:
             for row in range(solver.inputs):
                 copy(path.x[leg + (row >= solver.inputs - free), row], room.point[row])

@@ -24,6 +24,8 @@ from pftvp.methods.adaptive.posterior.layout import Setting, working_bounds
 from pftvp.methods.adaptive.posterior.misfit import Misfit, misfit
 from pftvp.methods.adaptive.posterior.riccati import BackwardRoom, Solution, sweep_back
 from pftvp.numerics.compiler.blocks import STEPS, aligned
+from pftvp.numerics.compiler.packs import WIDTH
+from pftvp.numerics.sharing import Workers
 
 # A path has converged when a further step promises less than this, in log density. The promise is
 # counted in Laplace's likelihood, so only its error is lost.
@@ -47,6 +49,8 @@ _NUDGE = 1e-5
 _SMALLEST_SHARE = 1e-6
 # Evaluations of the rates in a step of RK4, and about what a step of any other solver costs.
 _RK4_WORK, _OTHER_WORK = 4, 25
+# So many operations of a Gauss–Newton step take far longer than waking a thread.
+_WORTH_THREADS = 5e6
 
 
 @dataclass
@@ -118,8 +122,13 @@ class Laplace:
         self.misfit, self._other_misfit = (Misfit.of(layout, self.legs, lanes) for _ in range(2))
         self._spare = self.new_path()
         self._forward_room = ForwardRoom.of(layout, lanes)
-        self._backward_room = BackwardRoom.of(layout, lanes)
-        self._differences = Differences.of(layout, _nudges(setting, typical), lanes)
+        # Threads share out the packs of lanes, or the legs. Neither changes a number.
+        threads = min(setting.members.threads, lanes // WIDTH)
+        is_worth_it = work_per_lane(setting) * lanes > _WORTH_THREADS
+        self._workers, nudges = Workers(threads if is_worth_it else 1), _nudges(setting, typical)
+        workers = range(self._workers.count)
+        self._backward_rooms = [BackwardRoom.of(layout, lanes) for _ in workers]
+        self._differences = [Differences.of(layout, nudges, lanes) for _ in workers]
 
     def new_path(self) -> Path:
         return Path(
@@ -141,9 +150,16 @@ class Laplace:
         model, solver = self.setting.model, self.setting.solver
         is_known = model.equations.is_linear and reference.has_jacobian
         inputs = np.arange(0 if is_known else model.inputs)
-        solved = _zeros((model.inputs + 1, (len(inputs) + 1) * self.lanes))
         path, tangent = reference.path, reference.tangent
-        linearise(self.layout, solver, path, tangent, inputs, solved, self._differences)
+
+        def along(worker: int, first: int, stop: int) -> None:
+            solved = _zeros((model.inputs + 1, (len(inputs) + 1) * self.lanes))
+            own, room = solver, self._differences[worker]
+            if worker:
+                own = solver._replace(work=aligned(*solver.work.shape), scheme=solver.scheme.copy())
+            linearise(self.layout, own, path, tangent, inputs, solved, room, first, stop)
+
+        self._workers.share(along, self.legs)
         reference.has_jacobian = True
 
     def costs(self, hyper: Hyperparameters, path: Path, out: Misfit | None = None) -> np.ndarray:
@@ -167,7 +183,11 @@ class Laplace:
             half_log_det=np.empty(self.lanes),
             of_constants=np.empty((layout.constants + 1, layout.constants, self.lanes)),
         )
-        sweep_back(layout, hyper, path, tangent, *self.misfit[:2], self._backward_room, found)
+        given, rooms = (layout, hyper, path, tangent, *self.misfit[:2]), self._backward_rooms
+        self._workers.share(
+            lambda worker, *packs: sweep_back(*given, rooms[worker], found, *packs),
+            self.lanes // WIDTH,
+        )
         least = readings + barriers + found.minimum
         evidence, decrement = -least - found.half_log_det, controls - found.minimum
         return Marginal(least, evidence, decrement, found.of_constants)

@@ -311,12 +311,12 @@ def _start_ramps(
 
 @loop
 def _linearise_start(
-    layout: Layout, hyper: Hyperparameters, u: np.ndarray, starts: np.ndarray
+    layout: Layout, hyper: Hyperparameters, u: np.ndarray, starts: np.ndarray, lanes: range
 ) -> None:
     """The tangent of (S1) at the reference's controls. A constant's is at its own score."""
     for c in range(len(starts)):
         is_constant = c < layout.constants
-        for i in range(u.shape[1]):
+        for i in lanes:
             score = hyper.constants[c, i] if is_constant else u[c, i]
             value, derivative = prior_at(layout.priors[c], score)
             scale = hyper.first_scales[c, i]
@@ -337,12 +337,13 @@ def _read_constants(
 
 
 @loop
-def _sum_log_precisions(products: np.ndarray, half_log_det: np.ndarray) -> None:
+def _sum_log_precisions(products: np.ndarray, out: np.ndarray, first: int, stop: int) -> None:
     """The determinant in (S16) is the product of the controls' precisions."""
+    half_log_det = out[first:stop]
     for i in range(len(half_log_det)):
         half_log_det[i] = 0.0
     for c in range(len(products)):
-        precisions = products[c]
+        precisions = products[c][first:stop]
         for i in range(len(half_log_det)):
             half_log_det[i] += 0.5 * log(precisions[i])
 
@@ -357,9 +358,13 @@ def sweep_back(
     memory: Floats4,  # the same
     room: BackwardRoom,
     out: Solution,
+    first_pack: int,
+    stop_pack: int,
 ) -> None:
-    """Minimise (S9), undoing each leg's steps from the last to the first."""
-    _linearise_start(layout, hyper, path.u, out.starts)
+    """Minimise (S9) in some of the packs, undoing each leg's steps from the last to the first."""
+    _linearise_start(
+        layout, hyper, path.u, out.starts, range(first_pack * WIDTH, stop_pack * WIDTH)
+    )
     x, u, starts = in_packs(path.x), in_packs(path.u), in_packs(out.starts)
     f, a, h = in_packs(tangent.f), in_packs(tangent.a), in_packs(tangent.h)
     variances, jumps = in_packs(hyper.variances), in_packs(hyper.jumps)
@@ -383,7 +388,7 @@ def sweep_back(
             in_packs(terms)[leg],
             _Transition(entries, room.places, turns, layout.free, length),
         )
-        for b in range(len(quadratics)):
+        for b in range(first_pack, stop_pack):
             quadratic, vectors, product = quadratics[b], all_vectors[b], fill(1.0)
             for j, k in enumerate(layout.lingering):
                 if layout.places[leg, k, 2] > layout.places[leg, k, 1]:
@@ -408,7 +413,7 @@ def sweep_back(
                     product *= policy[PRECISION, b]
             precisions[leg, b] = product
             _start_ramps(quadratic, vectors, layout, x, room, leg, b)
-    for b in range(len(quadratics)):
+    for b in range(first_pack, stop_pack):
         quadratic, vectors = quadratics[b], all_vectors[b]
         for c in range(first - 1, -1, -1):
             row, policy = layout.first_rows[c], policies[c * keeps]
@@ -419,4 +424,4 @@ def sweep_back(
         _shift(quadratic, vectors, size)
         in_packs(out.minimum)[b] = vectors[_CONSTANT, 0]
         _read_constants(quadratic, layout, starts, b, in_packs(out.of_constants))
-    _sum_log_precisions(out.precisions, out.half_log_det)
+    _sum_log_precisions(out.precisions, out.half_log_det, first_pack * WIDTH, stop_pack * WIDTH)

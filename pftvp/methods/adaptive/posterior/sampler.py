@@ -1,6 +1,7 @@
 """Running the chains until their checks pass."""
 
 import copy
+import logging
 import math
 from collections.abc import Callable, Mapping
 
@@ -60,6 +61,9 @@ class Sampler:
         for retry in range(1, 1 + retries * bool(self.chains.unknowns.count)):
             if not found or self._is_enough:
                 break
+            logging.getLogger("pftvp").info(
+                "The chains run %d times as long, as they have not yet settled.", _LONGER**retry
+            )
             self.chains.leaps = True
             self.chains.cull()
             self.calibration.revise()
