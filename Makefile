@@ -37,4 +37,5 @@ setup: $(READY)
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e '.[dev,cluster-generic]'
+	$(BIN)/python -m compileall -q pftvp # once, even where Python may not write bytecode itself
 	touch $@

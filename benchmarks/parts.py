@@ -9,6 +9,7 @@ import time
 import pandas as pd
 
 from benchmarks.environments import PEERS
+from benchmarks.long_records import long_records
 from benchmarks.peers.models import MODELS
 from benchmarks.posterior.sampling import sample_models
 from benchmarks.racing import Entry, data_file, pinned, race, whole_process
@@ -141,6 +142,7 @@ def _cpu_seconds_of_children() -> float:
 PARTS = {
     part.__name__: part
     for part in (
-        first_fits, rods, posterior, banks, peers, methods, threads, starts, study, screening,
+        first_fits, rods, long_records, posterior, banks, peers, methods, threads, starts, study,
+        screening,
     )
 }  # fmt: skip

@@ -57,6 +57,7 @@ def summary(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
     readers = {
         "first_fits": _first_fits,
         "rods": _rods,
+        "long_records": _long_records,
         "banks": _banks,
         "peers": _peers,
         "methods": _methods,
@@ -128,6 +129,18 @@ def _rods(runs: pd.DataFrame) -> Iterator[Finding]:
                     f"{name}, the release's", theirs[covered].mean(), theirs[covered].sem()
                 )
                 yield Finding(f"{name}, {error} ÷ release", *typical(ours[error] / theirs[error]))
+
+
+def _long_records(runs: pd.DataFrame) -> Iterator[Finding]:
+    if runs.groupby(["rows", "round"]).digest.nunique().max() > 1:
+        raise SystemExit("The number of threads changed the smoother's result.")
+    seconds = runs.pivot(index="round", columns=["rows", "threads"], values="seconds")
+    short, long = sorted(runs.rows.unique())
+    yield Finding(f"{short} rows on two cores, s", *typical(seconds[short, 2]))
+    yield Finding("one core ÷ two", *typical(seconds[short, 1] / seconds[short, 2]), 1.6, 1.9)
+    ratio = typical(seconds[long, 2].mean() / seconds[short, 2])
+    yield Finding(f"{long} rows ÷ {short}", *ratio, 11, 10)
+    yield Finding("long fits that pass all checks", runs.passed.mean(), runs.passed.sem())
 
 
 def _banks(runs: pd.DataFrame) -> Iterator[Finding]:

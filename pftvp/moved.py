@@ -14,6 +14,7 @@ MOVED = {
     "pftvp.dynamics.simulate": "pftvp.truth.simulate",
     "pftvp.dynamics.true_path": "pftvp.truth.true_path",
     "pftvp.methods.auxiliary": "pftvp.methods.particles.auxiliary",
+    "pftvp.numerics.compiler.kinds": "pftvp.numerics.compiler.array_types",
     "pftvp.result": "pftvp.fitting.result",
 }
 

@@ -14,6 +14,7 @@ from pftvp.io.documents import read_yaml
 MODELS = "liver", "grazers", "outbreak"
 # For each model, the records of each case.
 CASES = {"steady": 18, "lingering": 18, "step": 10, "ramp": 10, "bump": 10, "least step": 8}
+# What a clear change multiplies or divides by, and how errors linger from row to row.
 _FACTOR, _CORRELATION = 2.0, 0.8
 
 

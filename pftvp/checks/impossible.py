@@ -8,7 +8,7 @@ known may lie anywhere within its bounds. Limits go by leg.
 import numpy as np
 
 from pftvp.data.record import Record
-from pftvp.dynamics.enclosures import Limits, enclose
+from pftvp.dynamics.interval_arithmetic import Limits, enclose
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import DataError
 from pftvp.problem import Problem

@@ -89,7 +89,7 @@ def fit(
 
     from pftvp import fitting
     from pftvp.fitting.folder import check_folder
-    from pftvp.fitting.painter import painter_standing_by
+    from pftvp.fitting.report_drawing import drawing_process
     from pftvp.fitting.saved_filter import read_saved
     from pftvp.io.cgroups import usable_cores
     from pftvp.io.home import house_matplotlib
@@ -105,7 +105,7 @@ def fit(
     if resume and len(files) == 2:
         _check_same_problem(files[0], problem, resume)
     settings |= {"smooth": smooth, "forecast": forecast, "threads": threads}
-    with painter_standing_by(figures and not problem.data.by):
+    with drawing_process(figures and not problem.data.by):
         with progress_bar("Fitting", then="Smoothing") as progress:
             if resume:
                 result = fitting.resume(resume, files[-1], progress=progress, **settings)

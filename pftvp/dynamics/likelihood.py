@@ -4,10 +4,10 @@ import numpy as np
 from numba import prange
 
 from pftvp.families.calling import ROUTINE, SCALE, SCALED, SHAPE, VALUE, add_log_density
+from pftvp.numerics.compiler.array_types import Floats1, Floats2, Floats3, Ints1, Ints2, Ints3
 from pftvp.numerics.compiler.blocks import END, START, call, copy, load_row, store_row
 from pftvp.numerics.compiler.intrinsics import where
 from pftvp.numerics.compiler.jit import CHUNK, LANES, Threaded, chunk_of, kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Ints1, Ints2, Ints3
 from pftvp.numerics.elementary import exp, log
 
 # Columns of `kinds`, which has a row for each observation. SD_ROW is 0 without a formula.

@@ -10,7 +10,7 @@ from pftvp.dynamics import likelihood
 from pftvp.dynamics.resets import Resets
 from pftvp.dynamics.schedule import Schedule
 from pftvp.errors import SettingsError
-from pftvp.families.calling import address, address_if_rounded
+from pftvp.families.calling import address
 from pftvp.numerics.compiler import blocks
 from pftvp.numerics.compiler.jit import LANES
 from pftvp.numerics.solvers.advance import advance
@@ -111,7 +111,7 @@ class Model:
                 routines[places[sides[places] == side]] = address(law, part, int(side))
             plain = places[sides[places] == 0]
             if as_intervals and k in schedule.resolutions and len(plain):
-                routines[plain] = address_if_rounded(law, part, float(shapes[plain[0]]))
+                routines[plain] = address(law, part, if_rounded=float(shapes[plain[0]]))
                 shapes[plain] = schedule.resolutions[k]
         return np.column_stack(
             [schedule.readings, shapes, schedule.scaled, schedule.scales, sides, routines]

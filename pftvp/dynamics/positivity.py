@@ -7,7 +7,7 @@ are not negative (Nagumo's condition). No event takes it below zero.
 import math
 from collections.abc import Mapping
 
-from pftvp.dynamics.enclosures import Limits, enclose
+from pftvp.dynamics.interval_arithmetic import Limits, enclose
 from pftvp.problem.definition import Problem, State
 from pftvp.problem.graph import ZERO, Node, substitute, symbols_in
 

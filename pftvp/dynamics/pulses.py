@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pftvp.dynamics.enclosures import enclose
+from pftvp.dynamics.interval_arithmetic import enclose
 from pftvp.problem.graph import Node, evaluator, symbol
 from pftvp.problem.time_terms import curved_terms, with_switches_at
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pftvp.dynamics.enclosures import enclose
+from pftvp.dynamics.interval_arithmetic import enclose
 from pftvp.errors import ProblemError
 from pftvp.problem.graph import Node, evaluator
 from pftvp.problem.time_terms import first_switching_terms

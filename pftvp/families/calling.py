@@ -48,19 +48,17 @@ _PARTS = {"density": (_density, _DENSITY), "update": (_update, _UPDATE), "score"
 
 
 @cache
-def address(family: Family, part: str, side: int = 0) -> float:
-    """Of its `density`, `update` or `score`, for a reading that is censored on this side."""
+def address(family: Family, part: str, side: int = 0, if_rounded: float | None = None) -> float:
+    """Of its `density`, `update` or `score`, for a reading that is censored on this side.
+
+    `if_rounded` is the shape of a reading that stands for an interval.
+    """
     (caller, signature), name = _PARTS[part], type(family).__name__ + ("", "Above", "Below")[side]
-    own = censored_routine(family, part, side, name) if side else getattr(family, part)
-    return float(callback(twin_of(caller, name, routine=own), signature).address)
-
-
-@cache
-def address_if_rounded(family: Family, part: str, shape: float) -> float:
-    """The same for a reading that stands for an interval."""
-    (caller, signature), name = _PARTS[part], f"{type(family).__name__}Rounded"
-    name += np.float64(shape).tobytes().hex()
-    own = rounded_routine(family, part, shape, name)
+    if if_rounded is not None:
+        name += f"Rounded{np.float64(if_rounded).tobytes().hex()}"
+        own = rounded_routine(family, part, if_rounded, name)
+    else:
+        own = censored_routine(family, part, side, name) if side else getattr(family, part)
     return float(callback(twin_of(caller, name, routine=own), signature).address)
 
 

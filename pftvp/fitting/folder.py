@@ -14,7 +14,7 @@ from ruamel.yaml import YAML, YAMLError
 from pftvp import __version__
 from pftvp.data.write import write_table
 from pftvp.errors import PftvpError, PftvpWarning
-from pftvp.fitting.painter import groups_report_files, report_files
+from pftvp.fitting.report_drawing import groups_report_files, report_files
 from pftvp.fitting.saved_filter import SavedFilter, SavedGroups, read_saved
 from pftvp.fitting.spare_names import digest_of, free_name, usual_name
 from pftvp.io.documents import dump_yaml

@@ -57,7 +57,8 @@ class Draft:
         for trigger, time, _, precedes_readings in moments:
             changes = {own.get(name, name): renamed(node) for name, node in trigger.changes.items()}
             self.add_event(trigger.name, renamed(time), changes, precedes_readings)
-        for name in {own.name for own in net.triggers} - {own.trigger.name for own in moments}:
+        happening = {own.trigger.name for own in moments}
+        for name in (own.name for own in net.triggers if own.name not in happening):
             self.notes.append(f"Left out: the event {name}, where it never changes anything.")
 
     def add_event(

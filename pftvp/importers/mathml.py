@@ -14,6 +14,7 @@ from pftvp.problem.graph import ONE, TIME, ZERO, Node, apply, in_order, number, 
 _MOST_TERMS = 1_000_000
 _AVOGADRO = 6.02214179e23  # as SBML level 3 fixes it
 _COMPARISONS = ("<", "<=", "==", "!=")
+_WRONG_COUNT = "an operation has the wrong number of arguments."
 _TWO, _HALF = number(2), number(0.5)
 exp, log, sqrt, floor = (partial(apply, name) for name in ("exp", "log", "sqrt", "floor"))
 
@@ -131,12 +132,14 @@ class Formulas:
         self._place = place
         try:
             if not tree.isWellFormedASTNode():
-                raise ValueError("an operation has the wrong number of arguments.")
+                raise ValueError(_WRONG_COUNT)
             root = self._read(tree, scope, ())
             if any(n.op == "number" and not abs(n.value) < 1e150 for n in in_order([root])):
                 raise ValueError("an infinite or undefined number is not supported.")
         except ValueError as cause:
             raise ValueError(f"{place}: {cause}") from None
+        except TypeError:
+            raise ValueError(f"{place}: {_WRONG_COUNT}") from None
         return root
 
     def _read(self, tree: Any, scope: Mapping[str, Node], callers: tuple[str, ...]) -> Node:
@@ -175,7 +178,7 @@ class Formulas:
                 f"the function {name!r} takes {len(own)} argument(s), not {len(args)}."
             )
         if not function.getBody().isWellFormedASTNode():
-            raise ValueError(f"in {name!r}, an operation has the wrong number of arguments.")
+            raise ValueError(f"in {name!r}, {_WRONG_COUNT}")
         return self._read(function.getBody(), dict(zip(own, args, strict=True)), (*callers, name))
 
     def _pieces(self, args: list[Node]) -> Node:

@@ -55,8 +55,8 @@ class _Reader:
         }
         of_species = {net.ids[own.getId()] for own in self.species}
         net.rates.update(dict.fromkeys(sorted(targets - of_species - net.rates.keys()), ZERO))
-        changing = net.readers_of({"t", *net.rates, *flows, *targets})
-        jumping = net.readers_of(targets)
+        jumping = net.readers_of({*targets, *(self.rates_read.values() if targets else ())})
+        changing = net.readers_of({"t", *net.rates, *flows, *targets, *self.rates_read.values()})
         for own in self.species:
             name = net.ids[own.getId()]
             is_held = holds_species or name in targets

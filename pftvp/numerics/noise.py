@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numba import float64, prange
 
+from pftvp.numerics.compiler.array_types import Floats1, Floats2
 from pftvp.numerics.compiler.intrinsics import stack_array
 from pftvp.numerics.compiler.jit import CHUNK, Threaded, chunk_of, kernel, long_loop, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2
 from pftvp.numerics.elementary import exp, log
 from pftvp.numerics.random import fill_normals
 

@@ -10,6 +10,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numba import float64, int32, int64, prange, uint32
 
+from pftvp.numerics.compiler.array_types import Floats1, Indices1, Ints1
 from pftvp.numerics.compiler.intrinsics import (
     LOOK_AHEAD,
     bits_of,
@@ -27,7 +28,6 @@ from pftvp.numerics.compiler.jit import (
     long_loop,
     loop,
 )
-from pftvp.numerics.compiler.kinds import Floats1, Indices1, Ints1
 from pftvp.numerics.elementary import log_of_positive
 from pftvp.numerics.random import fill_words, philox, unit
 from pftvp.numerics.weights import Weights

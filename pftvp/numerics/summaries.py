@@ -6,9 +6,9 @@ import math
 import numpy as np
 from numba import float64, int32, prange, uint64
 
+from pftvp.numerics.compiler.array_types import Floats1, Floats2, Floats3, Ints1
 from pftvp.numerics.compiler.intrinsics import larger, stack_array, where
 from pftvp.numerics.compiler.jit import CHUNK, Threaded, chunk_of, count_chunks, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Ints1
 from pftvp.numerics.levels import LEVELS
 
 _BINS = 1024

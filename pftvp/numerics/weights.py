@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 from numba import prange
 
+from pftvp.numerics.compiler.array_types import Floats1
 from pftvp.numerics.compiler.blocks import aligned
 from pftvp.numerics.compiler.intrinsics import larger, where
 from pftvp.numerics.compiler.jit import CHUNK, Threaded, chunk_of, count_chunks, long_loop, loop
-from pftvp.numerics.compiler.kinds import Floats1
 from pftvp.numerics.elementary import exp
 
 

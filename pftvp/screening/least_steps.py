@@ -16,7 +16,7 @@ from pftvp.fitting import Result
 from pftvp.methods.base import Draws
 from pftvp.problem import Problem
 
-# In sds of its estimate. A screen finds such a step about four times in five.
+# In sds of its estimate. A screen finds such a step about two times in three.
 _VISIBLE = 6.0
 _NUDGE = 1e-4
 # A variable's random steps are lumped into so many stretches, or fewer if there are many variables.

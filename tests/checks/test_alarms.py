@@ -9,7 +9,7 @@ from ruamel.yaml import YAML
 
 import pftvp
 from pftvp.cli.fit import _summarise
-from pftvp.fitting import painter
+from pftvp.fitting import report_drawing
 from pftvp.methods.base import Evidence
 from pftvp.report.fit.checks import check_table
 from pftvp.report.fit.page import groups_html, report_html
@@ -133,7 +133,7 @@ def test_the_smoothers_evidence_takes_the_place_of_the_filters_sum(tmp_path, cap
     assert "Log-likelihood -41.50 ± 0.04." in printed(result, capsys)
     stored = YAML(typ="safe").load(result.save(tmp_path, figures=False) / "settings.yaml")
     assert (stored["log_likelihood"], stored["log_likelihood_se"]) == (-41.5, 0.04)
-    sent = type("Sent", (), {name: getattr(result, name) for name in painter._READ})
+    sent = type("Sent", (), {name: getattr(result, name) for name in report_drawing._READ})
     assert "-41.50 ± 0.04." in report_html(sent, [])
     # With no room, a group's track is a lean one.
     monkeypatch.setattr("pftvp.fitting.keeping._MOST_KEPT", 0)

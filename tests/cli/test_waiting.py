@@ -8,13 +8,13 @@ import pytest
 
 import pftvp
 from pftvp.cli import terminal
-from pftvp.fitting import painter
+from pftvp.fitting import report_drawing
 from pftvp.io import process
 from pftvp.methods.adaptive.posterior import sampler
 from pftvp.methods.registry import make_method
 from pftvp.numerics.compiler import ahead
+from pftvp.numerics.compiler.array_types import signature_of
 from pftvp.numerics.compiler.cache import claim
-from pftvp.numerics.compiler.kinds import signature_of
 from tests.exact import fit, linear, linear_data
 
 FIT = "fit", "problem.yaml", "data.csv"
@@ -57,8 +57,8 @@ def test_the_fork_draws_the_same_report(run, tmp_path):
 @pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 def test_the_report_is_drawn_although_the_fork_dies(run, monkeypatch, tmp_path):
     run("init", "nile")
-    monkeypatch.setattr(painter, "may_fork", lambda: True)
-    monkeypatch.setattr(painter, "_serve", lambda line: os._exit(1))
+    monkeypatch.setattr(report_drawing, "may_fork", lambda: True)
+    monkeypatch.setattr(report_drawing, "_serve", lambda line: os._exit(1))
     run(*FIT)
     assert "<img" in (tmp_path / "fit/report.html").read_text()
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import pftvp
-from pftvp.dynamics.enclosures import enclose
+from pftvp.dynamics.interval_arithmetic import enclose
 from pftvp.dynamics.switches import switches
 from pftvp.errors import ProblemError
 from pftvp.numerics.solvers.tableaus import SCHEMES

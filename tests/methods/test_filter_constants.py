@@ -10,7 +10,7 @@ import pftvp
 from pftvp.methods.adaptive import anchors, bank, population, reporting
 from pftvp.methods.adaptive.gaussian.change import divergence
 from pftvp.methods.adaptive.refinement import log_crowding
-from pftvp.numerics.compiler.kinds import signature_of
+from pftvp.numerics.compiler.array_types import signature_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pftvp.PftvpWarning")
 

@@ -7,7 +7,8 @@ from scipy import stats
 
 import pftvp
 from pftvp.families import FAMILIES
-from pftvp.families.calling import address_if_rounded, condition_on
+from pftvp.families.calling import address as address_of
+from pftvp.families.calling import condition_on
 from pftvp.methods.adaptive.posterior import calibration
 from tests.exact import column, errors, fit
 
@@ -132,7 +133,7 @@ def test_what_cannot_be_taken_is_refused(keys, method, words):
 @pytest.mark.parametrize("step", [1e-12, 0.5, 4])
 def test_a_rounded_reading_has_the_chance_of_its_interval(family, law, step):
     means, out = np.array([0.0, 0.6, 1.9, 2.2, 3.5]), np.empty((3, 5))
-    address = address_if_rounded(FAMILIES[family], "update", 4.0)
+    address = address_of(FAMILIES[family], "update", if_rounded=4.0)
     condition_on(address, 2.0, float(step), np.full(5, 0.2), means, np.zeros(5), out)
     own, half = law(means), step / 2
     below, above = own.cdf(2 + half) - own.cdf(2 - half), own.sf(2 - half) - own.sf(2 + half)

@@ -19,9 +19,9 @@ import numba
 
 from pftvp.io.cgroups import usable_cores
 from pftvp.io.process import OWNER_VARIABLE, end_with_owner, spare_the_collector
+from pftvp.numerics.compiler.array_types import signature_of
 from pftvp.numerics.compiler.cache import cache_folder
 from pftvp.numerics.compiler.jit import Kernel, Threaded
-from pftvp.numerics.compiler.kinds import signature_of
 
 _MOST_HELPERS = 3
 # A helper takes about as long to start as so many bytes of code take to compile.

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numba import prange
 
+from pftvp.numerics.compiler.array_types import Floats1, Floats2
 from pftvp.numerics.compiler.blocks import STEP, STEPS, call, load_row, store_row
 from pftvp.numerics.compiler.intrinsics import call_at
 from pftvp.numerics.compiler.jit import LANES, Threaded, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2
 from pftvp.numerics.elementary import maximum, minimum
 from pftvp.numerics.solvers.stepping import history_start
 from pftvp.numerics.solvers.tableaus import ADDRESS, FIRST_WEIGHT

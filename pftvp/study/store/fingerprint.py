@@ -26,7 +26,7 @@ NOT_COMPUTING = (
 
 def digest(*values: Any, length: int = 16) -> str:
     """A hash of plain data that is the same in every process. The order of keys counts."""
-    text = json.dumps(values, default=str)
+    text = json.dumps(values, default=str, check_circular=False)
     return hashlib.sha256(text.encode()).hexdigest()[:length]
 
 
@@ -105,12 +105,20 @@ def _read(module: str, path: Path, text: bytes) -> tuple[Source, list[str]]:
         tree = ast.parse(text)
     except SyntaxError as error:
         raise PftvpError(f"{path}, line {error.lineno}: {error.msg}. Correct it.") from None
-    for node in ast.walk(tree):
+    for node in _statements(tree):
         if isinstance(body := getattr(node, "body", None), list):
             body[:] = [statement for statement in body if not _is_inert(statement)]
     package = module if path.name == "__init__.py" else module.rpartition(".")[0]
     source = Source(str(path), _hash(text), digest(_spell(tree)))
     return source, list(_imports(tree, package))
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """It and all within it. Expressions are passed over, as they are most of a tree."""
+    yield node
+    for field in ("body", "orelse", "finalbody", "handlers", "cases"):
+        for inner in getattr(node, field, ()):
+            yield from _statements(inner)
 
 
 def _is_inert(statement: ast.stmt) -> bool:
@@ -123,16 +131,17 @@ def _is_inert(statement: ast.stmt) -> bool:
 
 def _spell(node: Any) -> Any:
     """The tree as plain data. Unlike `ast.dump`, it is the same in every version of Python."""
-    if isinstance(node, list):
-        return [_spell(item) for item in node]
     if not isinstance(node, ast.AST):
-        return repr(node)
-    fields = {name: _spell(v) for name, v in ast.iter_fields(node) if v is not None and v != []}
+        return [*map(_spell, node)] if isinstance(node, list) else repr(node)
+    fields = {}
+    for name in node._fields:
+        if (value := getattr(node, name)) is not None and value != []:
+            fields[name] = _spell(value)
     return [type(node).__name__, fields]
 
 
 def _imports(tree: ast.AST, package: str) -> Iterator[str]:
-    for node in ast.walk(tree):
+    for node in _statements(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom) and (package or not node.level):

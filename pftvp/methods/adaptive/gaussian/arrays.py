@@ -6,7 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pftvp.numerics.compiler.kinds import Floats1, Floats3, Floats4, Floats5, Ints1, signature_of
+from pftvp.numerics.compiler.array_types import (
+    Floats1,
+    Floats3,
+    Floats4,
+    Floats5,
+    Ints1,
+    signature_of,
+)
 from pftvp.numerics.compiler.packs import zeros
 
 # A hypothesis keeps this much of its member, so that it can come back.

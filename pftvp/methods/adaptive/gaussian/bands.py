@@ -7,9 +7,9 @@ import numpy as np
 from numba import float64
 
 from pftvp.methods.adaptive.gaussian.arrays import Mixtures
+from pftvp.numerics.compiler.array_types import Floats1, Floats2, Ints1, Ints2
 from pftvp.numerics.compiler.intrinsics import polynomial, stack_array
 from pftvp.numerics.compiler.jit import inline, kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Ints1, Ints2
 from pftvp.numerics.compiler.packs import WIDTH
 from pftvp.numerics.elementary import exp
 from pftvp.numerics.levels import LEVELS as PROBABILITIES

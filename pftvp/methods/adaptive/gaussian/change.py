@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from pftvp.methods.adaptive.gaussian.arrays import Mixtures
+from pftvp.numerics.compiler.array_types import Floats1, Floats2, Floats3, Ints1
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Ints1
 from pftvp.numerics.compiler.packs import WIDTH
 
 

@@ -22,8 +22,8 @@ from pftvp.methods.adaptive.gaussian.update import (
     reweigh,
     weigh_reading,
 )
+from pftvp.numerics.compiler.array_types import Floats4
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats4
 from pftvp.numerics.compiler.packs import packed
 from pftvp.numerics.elementary import exp, log
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from pftvp.methods.adaptive.gaussian.arrays import TINY, Line, Mixtures
+from pftvp.numerics.compiler.array_types import Floats2, Floats3, Floats4, Ints1
 from pftvp.numerics.compiler.jit import inline, kernel, loop
-from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4, Ints1
 from pftvp.numerics.compiler.packs import fill, packed
 
 

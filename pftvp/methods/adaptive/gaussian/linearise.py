@@ -7,8 +7,8 @@ derivatives, so it also serves models with kinks and switches.
 import math
 
 from pftvp.methods.adaptive.gaussian.arrays import Line
+from pftvp.numerics.compiler.array_types import Floats1, Floats3, Floats4, Ints1
 from pftvp.numerics.compiler.jit import kernel
-from pftvp.numerics.compiler.kinds import Floats1, Floats3, Floats4, Ints1
 from pftvp.numerics.compiler.packs import at_least, fill, if_less, packed, root
 
 # In sds. Points so far out also match a Gaussian's fourth moment.

@@ -6,9 +6,9 @@ import numpy as np
 from numba import float64
 
 from pftvp.families.calling import ROUTINE, SIDE, VALUE, score
+from pftvp.numerics.compiler.array_types import Floats2, Floats3, Floats4
 from pftvp.numerics.compiler.intrinsics import stack_array
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4
 from pftvp.numerics.compiler.packs import WIDTH
 from pftvp.numerics.elementary import HALF_LOG_TAU, exp, log
 

@@ -15,8 +15,8 @@ from numba import uint64
 
 from pftvp.methods.adaptive.gaussian.arrays import Line, Mixtures
 from pftvp.methods.adaptive.seasons import TIMING, find_waves
+from pftvp.numerics.compiler.array_types import Floats2, Floats3, Floats4, Ints1, Ints2
 from pftvp.numerics.compiler.jit import inline, kernel, loop
-from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4, Ints1, Ints2
 from pftvp.numerics.compiler.packs import WIDTH, fill, packed
 from pftvp.numerics.elementary import exp
 

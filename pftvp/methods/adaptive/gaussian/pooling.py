@@ -6,9 +6,9 @@ import numpy as np
 
 from pftvp.methods.adaptive.gaussian.arrays import Line, Mixtures, Room
 from pftvp.methods.adaptive.gaussian.update import FRESH, MEAN, VALUE, VARIANCE, forecast_reading
+from pftvp.numerics.compiler.array_types import Floats1, Floats2, Floats4
 from pftvp.numerics.compiler.intrinsics import where
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats4
 from pftvp.numerics.compiler.packs import WIDTH, in_packs, packed
 from pftvp.numerics.elementary import exp, log
 

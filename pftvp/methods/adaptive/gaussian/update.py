@@ -10,8 +10,8 @@ from pftvp.families.calling import ROUTINE, SCALE, SHAPE, SIDE, condition
 from pftvp.methods.adaptive.gaussian.arrays import LEAST_SHARE, TINY, Line, Mixtures, Room
 from pftvp.methods.adaptive.gaussian.log_scale import condition_on_count
 from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
+from pftvp.numerics.compiler.array_types import Floats1, Floats2, Floats4
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats4
 from pftvp.numerics.compiler.packs import WIDTH, at_least, fill, if_less, packed
 from pftvp.numerics.elementary import exp, log
 

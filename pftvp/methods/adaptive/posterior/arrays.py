@@ -16,8 +16,16 @@ from typing import NamedTuple
 import numpy as np
 
 from pftvp.methods.adaptive.seasons import find_waves
+from pftvp.numerics.compiler.array_types import (
+    Flags1,
+    Floats1,
+    Floats2,
+    Floats3,
+    Floats4,
+    Ints1,
+    Ints3,
+)
 from pftvp.numerics.compiler.jit import inline, loop
-from pftvp.numerics.compiler.kinds import Flags1, Floats1, Floats2, Floats3, Floats4, Ints1, Ints3
 from pftvp.numerics.elementary import exp
 
 # A prior is a table of its values at these standard normal scores.

@@ -35,10 +35,10 @@ from pftvp.methods.adaptive.posterior.arrays import (
     find_turns,
     prior_at,
 )
+from pftvp.numerics.compiler.array_types import Floats1, Floats2, Floats3, Floats4, Ints1
 from pftvp.numerics.compiler.blocks import copy
 from pftvp.numerics.compiler.intrinsics import bits_of
 from pftvp.numerics.compiler.jit import LANES, inline, kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Ints1
 from pftvp.numerics.elementary import exp, log
 from pftvp.numerics.noise import reflect
 from pftvp.numerics.random import fill_normals, fill_words, unit

@@ -34,8 +34,8 @@ from pftvp.methods.adaptive.posterior.arrays import (
     Path,
 )
 from pftvp.methods.adaptive.wild import WILDNESS, WILDNESS_OF_COUNTS, cauchy
+from pftvp.numerics.compiler.array_types import Floats2, Floats3, Floats4
 from pftvp.numerics.compiler.jit import kernel, loop
-from pftvp.numerics.compiler.kinds import Floats2, Floats3, Floats4
 from pftvp.numerics.elementary import exp, log
 
 # Rows of room: a score and its trust, the sd, the mean, and the score at a slightly larger sd.

@@ -33,8 +33,8 @@ from pftvp.methods.adaptive.posterior.arrays import (
     find_turns,
     prior_at,
 )
+from pftvp.numerics.compiler.array_types import Floats1, Floats2, Floats3, Floats4, Ints1, Ints2
 from pftvp.numerics.compiler.jit import inline, kernel, loop
-from pftvp.numerics.compiler.kinds import Floats1, Floats2, Floats3, Floats4, Ints1, Ints2
 from pftvp.numerics.compiler.packs import WIDTH, fill, in_packs, is_anywhere, packed, root, zeros
 from pftvp.numerics.elementary import log
 

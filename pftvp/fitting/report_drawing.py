@@ -23,7 +23,7 @@ _waiting: list[Connection] = []
 
 
 @contextmanager
-def painter_standing_by(is_wanted: bool) -> Iterator[None]:
+def drawing_process(is_wanted: bool) -> Iterator[None]:
     if not (is_wanted and may_fork()):
         yield
         return
