@@ -3,8 +3,10 @@ CORES ?= all
 VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
+# These start Snakemake many times over, to kill, damage and rerun small studies.
+WORKFLOW_TESTS := $(patsubst %,tests/study/test_%.py,workflow entrants module terminal)
 
-.PHONY: study rivals quick test lint test-cluster bench setup
+.PHONY: study rivals quick test test-workflow lint test-cluster bench setup
 
 study: $(READY)
 	$(BIN)/pftvp study --cores $(CORES)
@@ -16,7 +18,10 @@ quick: $(READY)
 	$(BIN)/pftvp study --quick --cores $(CORES)
 
 test: $(READY)
-	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder
+	$(BIN)/pytest -q -n 2 --dist loadfile --no-loadscope-reorder $(WORKFLOW_TESTS:%=--ignore=%)
+
+test-workflow: $(READY)
+	$(BIN)/pytest -q -n 2 $(WORKFLOW_TESTS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -4,7 +4,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 # Whole studies take minutes, so one worker starts them at once and neither ends up waiting.
-_LONGEST = "test_workflow", "test_release", "test_quick", "test_entrants", "test_paper"
+_LONGEST = "test_release", "test_quick", "test_paper"
 
 
 def pytest_collection_modifyitems(items):
