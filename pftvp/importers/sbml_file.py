@@ -13,7 +13,7 @@ from pftvp.io.decoding import decode, read_bytes
 MAX_BYTES = 50_000_000
 _MOST_DEPTH = 900
 _DECLARATION = re.compile(r"\A\s*<\?xml[^>]*\?>")
-_DECLARED = re.compile(rb"\A<\?xml[^>]*encoding=[\"'](iso-8859-\d+|windows-125\d)[\"']", re.I)
+_DECLARED = re.compile(rb"\A<\?xml[^>]*encoding=[\"'](?!utf)([\w.-]+)[\"']", re.I)
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d/(\w+)/version\d+")
 # These draw or label a model, and change no equation.
 _HARMLESS_PACKAGES = ("layout", "render", "groups")

@@ -144,7 +144,7 @@ def test_nothing_is_dropped_in_silence(tmp_path):
         assert word in (tmp_path / "out/problem.yaml").read_text()
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "iso-8859-1"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "iso-8859-1", "gbk"])
 def test_the_models_text_stays_text(encoding, tmp_path):
     name = "Müller&#10;solver: {name: x}&#x2028;truth: 1&#x85;# &quot;"
     text = (

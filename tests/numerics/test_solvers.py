@@ -82,3 +82,15 @@ def test_a_kick_is_not_read_as_a_slope():
 def test_an_input_that_jumps_at_a_step_is_read_on_the_right_side():
     [x] = solved({"x": "where(t < 1, 1, 10)"}, {"x": 0}, [1, 2], "rk4", 0.5)
     assert x == pytest.approx([1, 11])
+
+
+def test_a_solver_that_cannot_follow_is_said_to_err():
+    problem = {
+        "states": {"x": {"rate": "w*v", "prior": 1}, "v": {"rate": "-w*x", "prior": 0}},
+        "parameters": {"w": {"prior": 30, "drift": 0}},
+        "observations": {"y": {"mean": "x", "sd": 0.1}},
+    }
+    data = pd.DataFrame({"time": np.arange(5), "y": np.cos(30 * np.arange(5))})
+    for solver, errs in (("bdf1", True), ("rk4", False)):
+        warnings = fit(problem, data, "pf-tvp", 8, solver=solver).warnings
+        assert any("errs noticeably" in warning for warning in warnings) == errs

@@ -193,7 +193,7 @@ class Posterior:
         return [Part(self.setting, answer, schedule.scales)]
 
     def _sampler(self, calibration: Calibration) -> Sampler:
-        return Sampler(calibration, self.draws, self._levels.of, self._tell)
+        return Sampler(calibration, self.draws, self._levels.of, self._tell, self._work > _CHEAP)
 
     def _part_of(self, entry: Entry) -> Part:
         sampler, answer, share = entry

@@ -34,7 +34,7 @@ _WANTED = {"gap_early_to_late": 0.35}
 
 
 class Sampler:
-    """`tell` is called with the sweeps done and planned."""
+    """`tell` is called with the sweeps done and planned. Dear chains stop once they pass."""
 
     def __init__(
         self,
@@ -42,7 +42,9 @@ class Sampler:
         draws: int,
         levels_of: Callable[[Beliefs], Mapping[str, np.ndarray]],
         tell: Callable[[int, int], None],
+        is_dear: bool,
     ) -> None:
+        self._is_dear = is_dear
         self.chains, self.calibration = calibration.chains, calibration
         self._draws, self._levels_of, self._tell = draws, levels_of, tell
         self._done, self._planned, self._is_enough = 0, WARM_UP + SWEEPS, False
@@ -122,11 +124,10 @@ class Sampler:
 
     def _is_clear(self, checks: Mapping[str, Check]) -> bool:
         wanted = min(_WANTED_DRAWS, 0.1 * self._draws, 2 * self.chains.lanes)
-        return (
-            all(check.ok for check in checks.values())
-            and checks["effective_draws"].value >= wanted
-            and all(checks[name].value <= most for name, most in _WANTED.items())
+        has_room = checks["effective_draws"].value >= wanted and all(
+            checks[name].value <= most for name, most in _WANTED.items()
         )
+        return all(check.ok for check in checks.values()) and (has_room or self._is_dear)
 
     def _check_solver(self) -> Check:
         """Each chain draws a path twice from the same random numbers, once at half the step."""
