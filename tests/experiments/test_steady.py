@@ -89,6 +89,23 @@ def test_steady_dosing_starts_at_the_trough():
         assert found == pytest.approx([(expm(t * rates) @ peak)[1] for t in TIMES], rel=2e-4)
 
 
+def test_draws_that_oscillate_do_not_take_the_others_with_them():
+    problem = {
+        "states": {
+            "x": {"rate": "v", "prior": 0},
+            "v": {"rate": "2 - x - (damping > 0)*v", "prior": 0},
+        },
+        "parameters": {"damping": {"prior": {"uniform": [-1, 1]}, "drift": 0}},
+        "steady": True,
+        "observations": {"y": {"mean": "x", "sd": 10}},
+    }
+    result = fit(
+        problem, pd.DataFrame({"time": TIMES, "y": 2.0}), "bootstrap", 200, step=0.2, solver="rk4"
+    )
+    assert column(result, "x") == pytest.approx(np.full(len(TIMES), 2))
+    assert column(result, "damping", "q025")[0] > 0
+
+
 def test_a_model_that_never_rests_is_said_not_to():
     problem = EXCHANGE | {"steady": True}
     with pytest.raises(FitError, match="never come to rest"):

@@ -23,7 +23,8 @@ _TOLERANCE, AT_REST = 1e-4, 1e-7
 NEGLIGIBLE = 1e-6
 # Without a period there are so many stages, and rounding lets each move twice as much as the last.
 STAGES = 10
-_MOST_TRIES, _MOST_TRIES_IN_PERIODS = 3000, 30_000
+# A lane fails that needs more tries in one stage. No further period begins after the second number.
+_MOST_TRIES, _TRIES_IN_ALL = 3000, 30_000
 # The head of the routine. `_FLOW` is a column of the leg, and the next two are places in this.
 _SIZE, _INPUTS, _PERIOD, _INTERVAL, _FLOW, _DOSE, _ATTEMPT, _OTHER_EVENTS = range(1, 9)
 
@@ -68,18 +69,23 @@ def _settle(routine: np.ndarray, leg: np.ndarray, work: np.ndarray) -> None:
     dose, attempt = routine[int(routine[_DOSE]) :], routine[int(routine[_ATTEMPT]) :]
     is_periodic = routine[_PERIOD] < math.inf
     end = routine[_PERIOD] if is_periodic else FIRST_END * routine[_INTERVAL]
-    tries, allowed = _MOST_TRIES_IN_PERIODS if is_periodic else _MOST_TRIES, AT_REST
+    spent, allowed, shortest = 0, AT_REST, _SHORTEST * routine[_INTERVAL]
     for i in range(LANES):
         t[i], wish[i] = 0.0, _FIRST_STEP * routine[_INTERVAL]
         past[i], past[LANES + i] = 0.0, math.inf
-    for _ in range(tries if is_periodic else STAGES):
+    for _ in range(_TRIES_IN_ALL if is_periodic else STAGES):
         copy(x, past[2 * LANES :])
         if is_periodic:
             call(dose, 0.0, 0.0, leg, work)
-        while tries and _is_under_way(x, t, wish, end, _SHORTEST * routine[_INTERVAL]):
+        for _ in range(_MOST_TRIES):
+            if not _is_under_way(x, t, wish, end, shortest):
+                break
             call(attempt, end, _TOLERANCE, leg, work)
-            tries -= 1
-        if not tries or not _stop_at_rest(x, past, wish, allowed, is_periodic):
+            spent += 1
+        for i in range(LANES):
+            if wish[i] and t[i] < end:
+                x[i], wish[i] = math.nan, 0.0
+        if not _stop_at_rest(x, past, wish, allowed, is_periodic) or spent > _TRIES_IN_ALL:
             break
         if not is_periodic:
             end, allowed = 10 * end, 2 * allowed
