@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 READY := $(VENV)/.ready
 # These start Snakemake many times over, to kill, damage and rerun small studies.
-WORKFLOW_TESTS := $(patsubst %,tests/study/test_%.py,workflow entrants module terminal)
+WORKFLOW_TESTS := $(patsubst %,tests/study/test_%.py,workflow entrants module terminal cluster variants)
 
 .PHONY: study rivals quick test test-workflow lint test-cluster bench setup
 
