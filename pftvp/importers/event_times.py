@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pftvp.importers.network import Network, Trigger, written_out
 from pftvp.problem.calculus import is_linear, jacobian
 from pftvp.problem.graph import (
+    COMPARISONS,
     ONE,
     OPERATIONS,
     TIME,
@@ -19,8 +20,6 @@ from pftvp.problem.graph import (
     substitute,
     symbols_in,
 )
-
-_COMPARISONS = ("<", "<=", "==", "!=")
 
 
 class Moment(NamedTuple):
@@ -76,7 +75,7 @@ def _moments(trigger: Trigger, net: Network, known: Mapping[str, Node]) -> Itera
     crossings = {
         node: crossing
         for node in in_order([condition])
-        if node.op in _COMPARISONS and (crossing := _crossing(node, known))
+        if node.op in COMPARISONS and (crossing := _crossing(node, known))
     }
 
     def holds(time: float, side: int) -> bool:

@@ -8,12 +8,11 @@ from typing import Any
 
 import libsbml
 
-from pftvp.problem.graph import ONE, TIME, ZERO, Node, apply, in_order, number, symbol
+from pftvp.problem.graph import COMPARISONS, ONE, TIME, ZERO, Node, apply, in_order, number, symbol
 
 # Functions are written out where they are used, so a short file could stand for a vast formula.
 _MOST_TERMS = 1_000_000
 _AVOGADRO = 6.02214179e23  # as SBML level 3 fixes it
-_COMPARISONS = ("<", "<=", "==", "!=")
 _WRONG_COUNT = "an operation has the wrong number of arguments."
 _TWO, _HALF = number(2), number(0.5)
 exp, log, sqrt, floor = (partial(apply, name) for name in ("exp", "log", "sqrt", "floor"))
@@ -21,7 +20,7 @@ exp, log, sqrt, floor = (partial(apply, name) for name in ("exp", "log", "sqrt",
 
 def truth(x: Node) -> Node:
     """1 or 0."""
-    is_logical = x.op in _COMPARISONS or (
+    is_logical = x.op in COMPARISONS or (
         x.op in ("*", "max") and all(truth(arg) is arg for arg in x.args)
     )
     return x if is_logical else apply("!=", x, ZERO)

@@ -53,6 +53,9 @@ class Network:
     def constants(self) -> dict[str, Node]:
         return {name: node for name, node in self.starts.items() if name not in self.rates}
 
+    def constants_unlike(self, other: "Network") -> dict[str, Node]:
+        return {n: node for n, node in self.constants.items() if other.starts.get(n) is not node}
+
     def assignment(self, name: str, value: Node) -> tuple[str, Node]:
         """What must be set, and to what, for `name` to have the value."""
         if name in self.amounts:

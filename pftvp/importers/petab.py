@@ -112,9 +112,7 @@ class _Reader:
             self.net.starting_from(self._settings(experiment.before)) if experiment.before else net
         )
         # What the time before the start has in place of a constant must be written out.
-        differing = before.readers_of(
-            name for name, node in before.constants.items() if net.starts.get(name) is not node
-        )
+        differing = before.readers_of(before.constants_unlike(net))
         starts = {
             name: before.at_start(before.starts[name], differing)
             for name in net.rates
@@ -139,12 +137,13 @@ class _Reader:
             )
         for name in net.constants.keys() - before.constants.keys():
             raise ValueError(f"{name} has no value in the condition before the start.")
-        changed = {n: node for n, node in before.constants.items() if net.starts.get(n) is not node}
+        changed = before.constants_unlike(net)
         if net.compartments & net.readers_of(changed):
             raise ValueError(f"a compartment whose size changes after {place} is not supported.")
         steady.setdefault("states", []).extend(own.get(name, name) for name in net.rates)
+        differing = before.readers_of(changed)
         for name, node in changed.items():
-            value = with_names(before.at_start(node, before.readers_of(changed)), own)
+            value = with_names(before.at_start(node, differing), own)
             steady.setdefault("with", {})[own.get(name, name)] = value
         if "t" in symbols_in(*(written_out(rate, net.rules) for rate in net.rates.values())):
             steady["clock"] = "running"

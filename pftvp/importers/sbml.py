@@ -77,11 +77,11 @@ class _Reader:
         if is_set:
             self.net.starts[self.net.ids[own]] = number(value)
 
-    def _formula(self, thing: Any, place: str, scope: dict[str, Node] | None = None) -> Node | None:
+    def _formula(self, thing: Any, place: str) -> Node | None:
         if not thing.isSetMath():
             self.net.notes.append(f"Left out: {place}, which has no formula.")
             return None
-        return self.formulas.read(thing.getMath(), scope or self.scope, place)
+        return self.formulas.read(thing.getMath(), self.scope, place)
 
     def _target(self, own: str, setter: str) -> str:
         if own not in self.net.ids:

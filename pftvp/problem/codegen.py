@@ -14,7 +14,7 @@ from pftvp.io.files import write_text
 from pftvp.numerics.compiler.blocks import ROUTINE
 from pftvp.numerics.compiler.cache import cache_folder, claim
 from pftvp.numerics.compiler.jit import LANES, callback
-from pftvp.problem.graph import ONE, Node, apply, in_order, number, symbol
+from pftvp.problem.graph import COMPARISONS, ONE, Node, apply, in_order, number, symbol
 
 _HEAD = """import numpy as np
 
@@ -27,7 +27,7 @@ def routine(elapsed, gain, leg, numbers, block):
 _ARGUMENT = " argument "
 _SPELLING = {
     **{op: f"{{0}} {op} {{1}}" for op in "+-*/"},
-    **{op: f"where({{0}} {op} {{1}}, 1.0, 0.0)" for op in ("<", "<=", "==", "!=")},
+    **{op: f"where({{0}} {op} {{1}}, 1.0, 0.0)" for op in COMPARISONS},
     **{op: f"np.{op}({{0}})" for op in ("sqrt", "abs", "sin", "cos", "tan", "tanh", "floor")},
     **{f"a{op}": f"np.arc{op}({{0}})" for op in ("sin", "cos", "tan")},
     "^": "{0} ** {1}",

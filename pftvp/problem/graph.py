@@ -36,7 +36,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "interp": lambda x, table: table.at(x),
     "slope": lambda x, table: table.slope(x),
 }
-DISCONTINUOUS = frozenset({"<", "<=", "==", "!=", "floor"})
+COMPARISONS = ("<", "<=", "==", "!=")
+DISCONTINUOUS = frozenset({*COMPARISONS, "floor"})
 
 
 class Node:
