@@ -26,7 +26,7 @@ _OF_FILTER = [
 ]  # fmt: skip
 _OF_SMOOTHER = [
     "posterior.forward:linearise", "posterior.misfit:misfit", "posterior.riccati:sweep_back",
-    "posterior.forward:roll_out",
+    "posterior.forward:roll_out", "posterior.laplace:copy_lanes",
 ]  # fmt: skip
 
 

@@ -4,6 +4,7 @@ The equations' numbers are those of docs/adaptive.md.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,7 +24,9 @@ from pftvp.methods.adaptive.posterior.forward import (
 from pftvp.methods.adaptive.posterior.layout import Setting, working_bounds
 from pftvp.methods.adaptive.posterior.misfit import Misfit, misfit
 from pftvp.methods.adaptive.posterior.riccati import BackwardRoom, Solution, sweep_back
+from pftvp.numerics.compiler.array_types import Flags1, Floats2
 from pftvp.numerics.compiler.blocks import STEPS, aligned
+from pftvp.numerics.compiler.jit import kernel
 from pftvp.numerics.compiler.packs import WIDTH
 from pftvp.numerics.sharing import Workers
 
@@ -63,9 +66,7 @@ class Reference:
     has_jacobian: bool = False
 
     def take(self, other: "Reference", chosen: np.ndarray) -> None:
-        pairs = zip((*self.path, *self.tangent), (*other.path, *other.tangent), strict=True)
-        for own, theirs in pairs:
-            np.copyto(own, theirs, where=chosen)
+        _take((*self.path, *self.tangent), (*other.path, *other.tangent), chosen)
 
     def copy_from(self, other: "Reference", lanes: np.ndarray) -> None:
         pairs = zip((*self.path, *self.tangent), (*other.path, *other.tangent), strict=True)
@@ -264,12 +265,25 @@ class Laplace:
             self.simulate(hyper, reference, self._spare, held_back=held_back)
             enough = _SUFFICIENT_GAIN * (1 - held_back) * promise
             better = waiting & (self.costs(hyper, self._spare).sum(axis=0) < cost - enough)
-            for own, theirs in zip(reference.path, self._spare, strict=True):
-                np.copyto(own, theirs, where=better)
+            _take(reference.path, self._spare, better)
             waiting &= ~better
             if waiting.sum() <= _LEFT_UNIMPROVED * open_.sum():
                 return np.zeros(self.lanes, bool)
         return waiting
+
+
+def _take(own: Sequence[np.ndarray], others: Sequence[np.ndarray], chosen: np.ndarray) -> None:
+    for target, source in zip(own, others, strict=True):
+        copy_lanes(source.reshape(-1, len(chosen)), chosen, target.reshape(-1, len(chosen)))
+
+
+@kernel
+def copy_lanes(source: Floats2, chosen: Flags1, target: Floats2) -> None:
+    """NumPy's `copyto` with a mask takes several times as long."""
+    for row in range(len(target)):
+        for i in range(len(chosen)):
+            new, old = source[row, i], target[row, i]
+            target[row, i] = new if chosen[i] else old
 
 
 def _zeros(shape: tuple[int, ...]) -> np.ndarray:

@@ -60,7 +60,7 @@ class Solution(NamedTuple):
 class BackwardRoom(NamedTuple):
     quadratics: Floats4  # (pack, row + 1, row, WIDTH)
     vectors: Floats4  # (pack, _VECTORS, row, WIDTH)
-    spare: Floats2  # (number, WIDTH): for another quadratic
+    spare: Floats3  # (row + 1, equation, WIDTH)
     entries: Floats3  # (input, equation, WIDTH)
     places: Ints2  # (input, equation + 1)
     turns: Floats3  # (free parameter, 3, lane)
@@ -73,7 +73,7 @@ class BackwardRoom(NamedTuple):
         return cls(
             zeros(lanes // WIDTH, size + 1, size),
             zeros(lanes // WIDTH, _VECTORS, size),
-            zeros((size + 1) * size),
+            zeros(size + 1, layout.equations),
             zeros(layout.inputs, layout.equations),
             np.zeros((layout.inputs, layout.equations + 1), np.int64),
             np.zeros((len(layout.free), 3, lanes)),
@@ -90,6 +90,12 @@ class _Transition(NamedTuple):
     turns: np.ndarray  # (free parameter, 3, pack)
     free: np.ndarray
     length: float
+
+
+@inline
+def _lower(i: int, j: int) -> tuple[int, int]:
+    """Where Λᵢⱼ is kept. Numba spends no test for a negative index on unsigned ones."""
+    return uint64(max(i, j)), uint64(min(i, j))
 
 
 @loop
@@ -112,40 +118,33 @@ def _eliminate(
     before[row] -= sigma * u
     on_reference = gradient
     for j in range(size):
-        policy[j, b] = own[j] = quadratic[max(row, j), min(row, j)]
+        policy[j, b] = own[j] = quadratic[_lower(row, j)]
         on_reference += own[j] * before[j]
     policy[GRADIENT, b], policy[PRECISION, b] = gradient, precision
     policy[STEP, b] = 0.0 - sigma * on_reference * inverse - u
     variance = sigma * sigma * inverse
     vectors[_CONSTANT, 0] -= 0.5 * variance * gradient * gradient
-    for i in range(size):
+    for i in range(size if is_anywhere(variance) else 0):
         scaled = variance * own[i]
         quadratic[size, i] -= scaled * gradient
         for j in range(i + 1):
             quadratic[i, j] -= scaled * own[j]
     for j in range(size):  # the same, without the cancellation
-        quadratic[max(row, j), min(row, j)] = own[j] * inverse
+        quadratic[_lower(row, j)] = own[j] * inverse
     quadratic[size, row] = gradient * inverse
 
 
 @loop
-def _shift(quadratic: np.ndarray, vectors: np.ndarray, count: int) -> None:
-    """Put δ + shift in the place of δ in the first `count` rows, and clear the room.
-
-    Among those rows, it fills in the upper triangle of Λ.
-    """
-    size, shift = quadratic.shape[1], vectors[_SHIFT]
-    for i in range(count):
-        for j in range(i):
-            quadratic[j, i] = quadratic[i, j]
+def _shift(quadratic: np.ndarray, vectors: np.ndarray) -> None:
+    """Put δ + shift in the place of δ, and clear the room. Most rows have no shift."""
+    size = quadratic.shape[1]
     for i in range(size):
-        change = fill(0.0)
-        for j in range(count):
-            change += quadratic[i, j] * shift[j]
-        vectors[_CONSTANT, 0] += shift[i] * (quadratic[size, i] + 0.5 * change)
-        quadratic[size, i] += change
-    for i in range(size):
-        shift[i] = vectors[_BEFORE, i] = fill(0.0)
+        shift = vectors[_SHIFT, i]
+        if is_anywhere(shift):
+            vectors[_CONSTANT, 0] += shift * (quadratic[size, i] + 0.5 * shift * quadratic[i, i])
+            for j in range(size):
+                quadratic[size, j] += shift * quadratic[_lower(i, j)]
+        vectors[_SHIFT, i] = vectors[_BEFORE, i] = fill(0.0)
 
 
 @loop
@@ -157,8 +156,8 @@ def _substitute(quadratic: np.ndarray, vectors: np.ndarray, row: int, sources: n
     quadratic[row, row] = quadratic[size, row] = fill(0.0)
     vectors[_SHIFT, row] = vectors[_BEFORE, row] = fill(0.0)
     for j in range(size):
-        own[j] = quadratic[max(row, j), min(row, j)]
-        quadratic[max(row, j), min(row, j)] = fill(0.0)
+        own[j] = quadratic[_lower(row, j)]
+        quadratic[_lower(row, j)] = fill(0.0)
         quadratic[size, j] += shift * own[j]
     for k in range(len(sources)):
         own[sources[k]] += 0.5 * curvature * factors[k]
@@ -183,31 +182,68 @@ def _list_entries(jacobian: np.ndarray, b: int, entries: np.ndarray, places: np.
         places[j, equations] = count
 
 
-@loop
-def _pull_back(
-    source: np.ndarray, is_first: bool, transition: _Transition, b: int, target: np.ndarray
-) -> None:
-    """target[:, r] = Aᵀ·source[r], in the rows that move.
+@inline
+def _times_column(
+    transition: _Transition, j: int, row: np.ndarray, total: np.ndarray
+) -> np.ndarray:
+    """`total`, plus the product of a row with column j of the ODE's Jacobian."""
+    entries, places = transition.entries[j], transition.places[j]
+    for k in range(places[len(entries)]):
+        total += entries[k] * row[uint64(places[k])]
+    return total
 
-    The first time that is done for λ too. The second time the result is symmetric.
+
+@loop
+def _undo_ode(quadratic: np.ndarray, transition: _Transition, spare: np.ndarray) -> None:
+    """Λ ← AᵀΛA and λ ← Aᵀλ, for the A that moves the ODE's rows and keeps the others.
+
+    `spare` (row + 1, equation) takes those rows' columns of AᵀΛ.
     """
-    entries, places, turns, free, length = transition
-    (inputs, equations), count = entries.shape, len(free)
-    for r in range(len(source)):
-        v = source[r]
-        for j in range(0 if is_first else min(r, equations), inputs):
-            total = v[j] if j >= equations else fill(0.0)
-            for k in range(places[j, equations]):
-                total += entries[j, k] * v[uint64(places[j, k])]
-            target[j, r] = total + FLUSH - FLUSH
-        for j in range(0 if is_first else min(r, equations)):
-            target[j, r] = target[r, j]
-        for k in range(count):
-            s, cosine, sine = inputs + k, turns[k, COSINE, b], turns[k, SINE, b]
-            d, c = s + count, s + 2 * count
-            target[s - count, r] += length * (v[free[k]] + v[d])
-            target[s, r], target[c, r] = cosine * v[s] - sine * v[c], sine * v[s] + cosine * v[c]
-            target[d, r] = v[d]
+    (inputs, equations), zero = transition.entries.shape, fill(0.0)
+    for i in range(equations):
+        for j in range(i):
+            quadratic[j, i] = quadratic[i, j]
+    for j in range(equations):
+        for i in range(inputs):
+            kept = quadratic[i, j] if i >= equations else zero
+            spare[i, j] = _times_column(transition, i, quadratic[j], kept)
+        for i in range(inputs, len(quadratic)):
+            spare[i, j] = quadratic[i, j]
+    for i in range(equations, inputs):
+        for j in range(equations, i + 1):
+            quadratic[i, j] = _times_column(transition, i, quadratic[j], quadratic[i, j])
+    for j in range(inputs):
+        for i in range(j, len(quadratic)):
+            kept = quadratic[i, j] if j >= equations else zero
+            quadratic[i, j] = _times_column(transition, j, spare[i], kept) + FLUSH - FLUSH
+
+
+@loop
+def _undo_free_motion(quadratic: np.ndarray, transition: _Transition, b: int) -> None:
+    """The same where θ and its excursion follow the ramp, and the slope turns with its partner."""
+    entries, _, turns, free, length = transition
+    count = len(free)
+    for k in range(count):
+        s, cosine, sine = len(entries) + k, turns[k, COSINE, b], turns[k, SINE, b]
+        theta, ramp, d, c = free[k], s - count, s + count, s + 2 * count
+        own = quadratic[ramp, ramp] + length * (quadratic[ramp, theta] + quadratic[d, ramp])
+        for j in range(len(quadratic)):
+            moved = quadratic[_lower(theta, j)] + quadratic[_lower(d, j)]
+            quadratic[_lower(ramp, j)] += length * moved
+        quadratic[ramp, ramp] = own + length * (quadratic[ramp, theta] + quadratic[d, ramp])
+        ss, sc, cc = quadratic[s, s], quadratic[c, s], quadratic[c, c]
+        for j in range(len(quadratic)):
+            of_s, of_c = quadratic[_lower(s, j)], quadratic[_lower(c, j)]
+            quadratic[_lower(s, j)] = cosine * of_s - sine * of_c
+            quadratic[_lower(c, j)] = sine * of_s + cosine * of_c
+        ss, sc, cs, cc = (
+            cosine * ss - sine * sc,
+            cosine * sc - sine * cc,
+            sine * ss + cosine * sc,
+            sine * sc + cosine * cc,
+        )
+        quadratic[s, s], quadratic[c, s] = cosine * ss - sine * sc, sine * ss + cosine * sc
+        quadratic[c, c] = sine * cs + cosine * cc
 
 
 @inline
@@ -219,8 +255,8 @@ def _add_terms(
     for k in range(len(h)):
         for i in range(len(rows)):
             quadratic[size, rows[i]] -= terms[k, 0, b] * h[k, i, b]
-            for j in range(len(rows)):
-                quadratic[rows[i], rows[j]] += terms[k, 1, b] * h[k, i, b] * h[k, j, b]
+            for j in range(i + 1):
+                quadratic[_lower(rows[i], rows[j])] += terms[k, 1, b] * h[k, i, b] * h[k, j, b]
     for k in range(len(layout.barriers)):
         row = int(layout.barriers[k, ROW])
         quadratic[size, row] -= terms[len(h) + k, 0, b]
@@ -268,20 +304,6 @@ def _find_gap(
         gap[d] = start[d, b] + length * end[s - count, b] - end[d, b]
         gap[s] = cosine * start[s, b] + sine * start[c, b] - end[s, b]
         gap[c] = cosine * start[c, b] - sine * start[s, b] - end[c, b]
-
-
-@inline
-def _cross_leg(
-    quadratic: np.ndarray, vectors: np.ndarray, spare: np.ndarray, transition: _Transition, b: int
-) -> None:
-    """(S12): from the state after the ODE is solved to that before. The shift holds the gap."""
-    moving = len(spare)
-    _shift(quadratic, vectors, moving)
-    _pull_back(quadratic, True, transition, b, spare)
-    _pull_back(spare, False, transition, b, quadratic)
-    for r in range(moving, len(quadratic)):
-        for i in range(moving):
-            quadratic[r, i] = spare[i, r]
 
 
 @inline
@@ -333,7 +355,7 @@ def _read_constants(
     for c in range(layout.constants):
         out[-1, c, b] = quadratic[-1, rows[c]] * starts[c, 1, b]
         for d in range(layout.constants):
-            out[d, c, b] = quadratic[rows[d], rows[c]] * starts[c, 1, b] * starts[d, 1, b]
+            out[d, c, b] = quadratic[_lower(rows[d], rows[c])] * starts[c, 1, b] * starts[d, 1, b]
 
 
 @loop
@@ -370,10 +392,9 @@ def sweep_back(
     variances, jumps = in_packs(hyper.variances), in_packs(hyper.jumps)
     policies, turns = in_packs(out.policies), in_packs(room.turns)
     free, first, controls = len(layout.free), len(starts), len(layout.rows)
-    size, moving, observed = len(room.sources), layout.waves[0], len(layout.observed)
+    observed = len(layout.observed)
     precisions, keeps = in_packs(out.precisions), len(policies) > 1
-    entries, length = packed(room.entries), -1.0
-    spare = packed(room.spare)[: moving * (size + 1)].reshape(moving, size + 1)
+    entries, spare, length = packed(room.entries), packed(room.spare), -1.0
     quadratics, all_vectors = packed(room.quadratics), packed(room.vectors)
     for space in (quadratics.reshape(-1), all_vectors.reshape(-1)):
         for i in range(len(space)):
@@ -401,7 +422,9 @@ def sweep_back(
                 if j == free - 1:  # The ODE comes after the ramps' controls, if there are any.
                     _list_entries(a[leg], b, entries, room.places)
                     _find_gap(x, f[leg], transition, leg, b, vectors[_SHIFT])
-                    _cross_leg(quadratic, vectors, spare, transition, b)
+                    _shift(quadratic, vectors)
+                    _undo_free_motion(quadratic, transition, b)
+                    _undo_ode(quadratic, transition, spare)
                 if j >= 0:
                     c, row = first + leg * controls + j, layout.rows[j]
                     policy = policies[c * keeps]
@@ -421,7 +444,7 @@ def sweep_back(
             _eliminate(quadratic, vectors, row, sigma, u[c, b], policy, b)
             precisions[len(terms) + c, b] = policy[PRECISION, b]
             vectors[_SHIFT, row] = starts[c, 0, b] - x[0, row, b]
-        _shift(quadratic, vectors, size)
+        _shift(quadratic, vectors)
         in_packs(out.minimum)[b] = vectors[_CONSTANT, 0]
         _read_constants(quadratic, layout, starts, b, in_packs(out.of_constants))
     _sum_log_precisions(out.precisions, out.half_log_det, first_pack * WIDTH, stop_pack * WIDTH)

@@ -11,7 +11,7 @@ from pftvp.io.memory import check_memory
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian.update import CORRELATION, VALUE
 from pftvp.methods.adaptive.members import Members
-from pftvp.methods.adaptive.population import run_bank
+from pftvp.methods.adaptive.population import MAX_MEMBERS, run_bank
 from pftvp.methods.adaptive.posterior.calibration import Calibration
 from pftvp.methods.adaptive.posterior.coarseness import is_too_coarse
 from pftvp.methods.adaptive.posterior.contest import Contest, Entry
@@ -46,9 +46,11 @@ _PIECES = 1, 3, 9
 _CHAINS_FOR_LEVELS = 64
 # Operations in one Gauss–Newton step of one chain.
 _CHEAP, _DEAR = 1e6, 1e7
+# Below, between and above those. Each is an even number of packs, which two cores share evenly.
+_CHAINS = 6 * WIDTH, 4 * WIDTH, 2 * WIDTH
 # The second population's bank, and that for the evidence, have these shares of the first's members.
 _FOR_SECOND, _FOR_EVIDENCE = 0.5, 0.25
-# A bank of this size asks for the usual effort of a search, and a larger one for more.
+# A bank of this size asks for the usual effort of a sampler, and a larger one for more.
 _USUAL_BANK = 256
 # Beyond so many unknown starts, the chains do better, since Laplace integrates those out.
 _MOST_DIRECT_STARTS = 12
@@ -72,11 +74,12 @@ class Posterior:
         self.setting = Setting(members, samples_constants=not self.is_exact)
         self._names = tuple(variable.name for variable in task.problem.variables)
         self._progress = 0, WARM_UP + SWEEPS
+        self._effort = max(task.particles / _USUAL_BANK, 1.0)
         self._rng = np.random.default_rng([task.seed, 2])
         self._per_lane = numbers_per_lane(self.setting, schedule.data_legs)
         # A dearer model gets fewer chains and fewer retries; memory may leave only one pack.
         self._work = work_per_lane(self.setting)
-        most = LANES // (1 + (self._work > _CHEAP) + (self._work > _DEAR))
+        most = _CHAINS[(self._work > _CHEAP) + (self._work > _DEAR)]
         most = most if self.setting.constants else min(most, _CHAINS_FOR_LEVELS)
         self.lanes = WIDTH * max(int(min(most, _COMFORTABLE_NUMBERS / self._per_lane) / WIDTH), 1)
         per_draw = 3.0 * len(schedule.times) * (drawn + len(members.model.kinds))
@@ -169,10 +172,10 @@ class Posterior:
 
     def _sample_directly(self, end_of: Callable[[int], BankEnd]) -> list[Part]:
         """And once more if the paths show that the noise changes."""
-        effort, schedule = max(self.task.particles / _USUAL_BANK, 1.0), self.task.schedule
+        schedule = self.task.schedule
 
         def answer_of(setting: Setting) -> Answer | None:
-            direct = DirectSampler(setting, effort, self._rng, self._tell)
+            direct = DirectSampler(setting, self._effort, self._rng, self._tell)
             return direct.run(
                 lambda population: guesses_of(direct.likelihood, end_of(population), self._rng),
                 self.draws,
@@ -193,7 +196,8 @@ class Posterior:
         return [Part(self.setting, answer, schedule.scales)]
 
     def _sampler(self, calibration: Calibration) -> Sampler:
-        return Sampler(calibration, self.draws, self._levels.of, self._tell, self._work > _CHEAP)
+        pace = self._work > _CHEAP, min(self._effort, MAX_MEMBERS / _USUAL_BANK)
+        return Sampler(calibration, self.draws, self._levels.of, self._tell, *pace)
 
     def _part_of(self, entry: Entry) -> Part:
         sampler, answer, share = entry

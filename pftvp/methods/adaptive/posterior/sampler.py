@@ -34,7 +34,10 @@ _WANTED = {"gap_early_to_late": 0.35}
 
 
 class Sampler:
-    """`tell` is called with the sweeps done and planned. Dear chains stop once they pass."""
+    """`tell` is called with the sweeps done and planned. Dear chains stop once they pass.
+
+    `effort` multiplies the sweeps that draw.
+    """
 
     def __init__(
         self,
@@ -43,11 +46,12 @@ class Sampler:
         levels_of: Callable[[Beliefs], Mapping[str, np.ndarray]],
         tell: Callable[[int, int], None],
         is_dear: bool,
+        effort: float,
     ) -> None:
-        self._is_dear = is_dear
+        self._is_dear, self._sweeps = is_dear, round(SWEEPS * effort)
         self.chains, self.calibration = calibration.chains, calibration
         self._draws, self._levels_of, self._tell = draws, levels_of, tell
-        self._done, self._planned, self._is_enough = 0, WARM_UP + SWEEPS, False
+        self._done, self._planned, self._is_enough = 0, WARM_UP + self._sweeps, False
 
     def run(self) -> Answer | None:
         """None if no chain has a path."""
@@ -55,7 +59,7 @@ class Sampler:
         if not np.isfinite(chains.marginal.safe_evidence).any():
             return None
         self._warm_up(_LONGER if chains.unknowns.is_wide else 1)
-        return self._answer(SWEEPS if chains.unknowns.count else 1)
+        return self._answer(self._sweeps if chains.unknowns.count else 1)
 
     def improve(self, answer: Answer, retries: int) -> Answer | None:
         """Run longer while that may help."""
@@ -69,7 +73,7 @@ class Sampler:
             self.chains.leaps = True
             self.chains.cull()
             self.calibration.revise()
-            found = self._answer(SWEEPS * _LONGER**retry)
+            found = self._answer(self._sweeps * _LONGER**retry)
         return found
 
     def _answer(self, sweeps: int) -> Answer | None:
@@ -90,7 +94,7 @@ class Sampler:
 
     def _warm_up(self, times: int) -> None:
         greedy = times * GREEDY * bool(self.chains.laplace.layout.constants)
-        self._planned = greedy + times * WARM_UP + SWEEPS
+        self._planned = greedy + times * WARM_UP + self._sweeps
         for turn in range(greedy + times * WARM_UP):
             self._sweep(is_greedy=turn < greedy)
             # Under wide priors, a chain that is still climbing may end the highest.
