@@ -13,7 +13,7 @@ PEERS = {
     "particles": ("3.11", ["particles==0.4", "numpy<2"]),
     "pypomp": ("3.12", ["pypomp==1.2.0", "jax==0.12.1"]),
 }
-RELEASE = "beb6ef9"
+RELEASE = "3fd3e56"
 _ENVIRONMENTS = PEERS | {
     "numpyro": ("3.11", ["numpyro==0.22.0", "jax==0.10.2"]),
     "dynamax": ("3.11", ["dynamax==1.0.3", "jax==0.10.2"]),

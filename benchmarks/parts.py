@@ -9,11 +9,12 @@ import time
 import pandas as pd
 
 from benchmarks.environments import PEERS
-from benchmarks.long_records import long_records
 from benchmarks.peers.models import MODELS
 from benchmarks.posterior.sampling import sample_models
 from benchmarks.racing import Entry, data_file, pinned, race, whole_process
+from benchmarks.rivals import rivals
 from benchmarks.screening import screen_records
+from benchmarks.waiting.long_records import battery, long_records
 from benchmarks.waiting.runs import first_fits, rods
 from pftvp.io.documents import dump_yaml
 from pftvp.io.files import write_text
@@ -142,7 +143,7 @@ def _cpu_seconds_of_children() -> float:
 PARTS = {
     part.__name__: part
     for part in (
-        first_fits, rods, long_records, posterior, banks, peers, methods, threads, starts, study,
-        screening,
+        first_fits, rods, long_records, battery, posterior, rivals, banks, peers, methods, threads,
+        starts, study, screening,
     )
 }  # fmt: skip

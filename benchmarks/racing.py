@@ -72,9 +72,9 @@ def start(
     )  # fmt: skip
 
 
-def answer_of(command: Sequence[Any], **variables: str) -> Any:
+def answer_of(command: Sequence[Any], cores: int = 1, **variables: str) -> Any:
     """The JSON that a script prints."""
-    process = start(command, 1, None, **variables)
+    process = start(command, cores, None, **variables)
     printed, _ = process.communicate()
     if process.returncode:
         raise SystemExit(f"This failed: {process.args}")

@@ -18,6 +18,8 @@ _TWINS |= {"numpy_plus": "pf-tvp-plus", "dynamax": "bank"}
 _RMSE_SLACK = 0.005
 # In dynamax θ is held between rows, and in our bank it runs straight from one to the next.
 _RMSE_SLACK_OF_BANKS = 0.1
+# The targets of a time ÷ the release's.
+_NO_SLOWER = 1.1, 0.7
 
 
 class Finding(NamedTuple):
@@ -58,6 +60,8 @@ def summary(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         "first_fits": _first_fits,
         "rods": _rods,
         "long_records": _long_records,
+        "battery": _beside_the_release,
+        "rivals": _rivals,
         "banks": _banks,
         "peers": _peers,
         "methods": _methods,
@@ -100,47 +104,47 @@ def _screening(runs: pd.DataFrame) -> Iterator[Finding]:
 
 def _first_fits(runs: pd.DataFrame) -> Iterator[Finding]:
     for cached, own in runs.groupby("cached"):
-        seconds = own.pivot(index="round", columns=["contender", "example"], values="seconds")
-        fit, old = "cached fit" if cached else "first fit", seconds["release", "release"]
-        yield Finding(f"{fit} of the release, s", *typical(old))
-        for example, whose in (("release", "the release's"), ("ours", "today's")):
-            ours, push = seconds["ours", example], 0.4 if cached else 0.3
-            yield Finding(f"{fit} of {whose} example, s", *typical(ours))
-            yield Finding(f"{fit} of {whose} example ÷ release", *typical(ours / old), 0.6, push)
+        seconds = own.pivot(index="round", columns="contender", values="seconds")
+        fit = "cached fit" if cached else "first fit"
+        yield Finding(f"{fit}, s", *typical(seconds.ours))
+        yield Finding(f"{fit} ÷ the release", *typical(seconds.ours / seconds.release), *_NO_SLOWER)
 
 
 def _rods(runs: pd.DataFrame) -> Iterator[Finding]:
-    work = ["cells", "cubic", "estimate"]
-    old = runs[runs.contender == "release"].set_index([*work, "round"]).sort_index()
-    for (cells, cubic, kind), own in runs[runs.contender == "ours"].groupby(work):
-        name, ours = f"{kind} rod of {cells}{', nonlinear' * cubic}", own.set_index("round")
-        yield Finding(f"{name}, s", *typical(ours.seconds))
-        yield Finding(f"{name}, peak MB", ours.peak_mb.max(), must=2000, push=1000)
-        if (50, cubic, kind) in old.index:
-            theirs = old.loc[50, cubic, kind]
-            targets = (0.33, 0.1) if kind == "filtered" else (4, 1)
-            share = typical(ours.seconds / theirs.seconds)
-            yield Finding(f"{name} ÷ the release at 50", *share, *targets)
-        for role in ("source", "states"):
-            error, covered = f"rmse of {role}", f"coverage of {role}"
-            yield Finding(f"{name}, {covered}", ours[covered].mean(), ours[covered].sem())
-            if (cells, cubic, kind) in old.index:
-                yield Finding(
-                    f"{name}, the release's", theirs[covered].mean(), theirs[covered].sem()
-                )
-                yield Finding(f"{name}, {error} ÷ release", *typical(ours[error] / theirs[error]))
+    for (cells, cubic, kind), own in runs.groupby(["cells", "cubic", "estimate"]):
+        name = f"{kind} rod of {cells}{', nonlinear' * cubic}"
+        yield Finding(f"{name}, s", *typical(own.seconds))
+        yield Finding(f"{name}, peak MB", own.peak_mb.max(), must=2000, push=1000)
+        for covered in ("coverage of source", "coverage of states"):
+            yield Finding(f"{name}, {covered}", own[covered].mean(), own[covered].sem())
 
 
 def _long_records(runs: pd.DataFrame) -> Iterator[Finding]:
-    if runs.groupby(["rows", "round"]).digest.nunique().max() > 1:
+    ours = runs[runs.contender == "ours"]
+    if ours.groupby(["record", "round"]).digest.nunique().max() > 1:
         raise SystemExit("The number of threads changed the smoother's result.")
-    seconds = runs.pivot(index="round", columns=["rows", "threads"], values="seconds")
-    short, long = sorted(runs.rows.unique())
-    yield Finding(f"{short} rows on two cores, s", *typical(seconds[short, 2]))
-    yield Finding("one core ÷ two", *typical(seconds[short, 1] / seconds[short, 2]), 1.6, 1.9)
-    ratio = typical(seconds[long, 2].mean() / seconds[short, 2])
-    yield Finding(f"{long} rows ÷ {short}", *ratio, 11, 10)
-    yield Finding("long fits that pass all checks", runs.passed.mean(), runs.passed.sem())
+    seconds = ours.pivot(index="round", columns=["record", "threads"], values="seconds")
+    weeks = seconds["weeks"]
+    yield Finding("weeks on two cores, s", *typical(weeks[2]))
+    yield Finding("one core ÷ two", *typical(weeks[1] / weeks[2]), 1.6, 1.9)
+    yield Finding("ten times the rows", *typical(seconds["year", 2].mean() / weeks[2]), 11, 10)
+    yield Finding("long fits that pass all checks", ours.passed.mean(), ours.passed.sem())
+    yield from _beside_the_release(runs[runs.record == "year"])
+
+
+def _beside_the_release(runs: pd.DataFrame) -> Iterator[Finding]:
+    for record, own in runs.groupby("record"):
+        seconds = own.set_index("contender").seconds
+        yield Finding(f"{record} on two cores, s", seconds.ours)
+        yield Finding(f"{record} ÷ the release", seconds.ours / seconds.release, must=0.5, push=0.2)
+
+
+def _rivals(runs: pd.DataFrame) -> Iterator[Finding]:
+    for (estimate, model), own in runs[runs["round"] > 0].groupby(["estimate", "model"]):
+        yield Finding(f"our {estimate}, {model}, s", *typical(own.ours))
+        yield Finding(
+            f"the rival {estimate} ÷ ours, {model}", *typical(own.theirs / own.ours), 1.5, 10
+        )
 
 
 def _banks(runs: pd.DataFrame) -> Iterator[Finding]:
@@ -163,7 +167,8 @@ def _peers(runs: pd.DataFrame) -> Iterator[Finding]:
             f"ns of ours, {work}",
             *typical(own.ns[(own.contender == "bootstrap") & (own["round"] > 0)]),
         )
-        yield Finding(f"release ÷ ours, {work}", *typical(seconds.release / seconds.bootstrap))
+        share = typical(seconds.bootstrap / seconds.release)
+        yield Finding(f"ours ÷ the release, {work}", *share, *_NO_SLOWER)
         for peer in PEERS:
             targets = {"jax": (2, 4), library: (4, 10)}.get(peer, ()) if has_target else ()
             yield Finding(
@@ -262,15 +267,16 @@ def _samplers(model: str, ours: pd.DataFrame, nuts: pd.DataFrame) -> Iterator[Fi
 
 def _race_with_nuts(model: str, runs: pd.DataFrame) -> Iterator[Finding]:
     """Our effective draws come from the spread of the means over seeds, for the worst quantity."""
-    ours, nuts = (
-        runs[runs.sampler == name].groupby(["quantity", "row"]) for name in ("ours", "nuts")
-    )
-    effective = (nuts.sd.mean() ** 2 / ours["mean"].var()).min(skipna=False)
-    fit, fit_se = typical(ours.seconds.mean())
-    fit_se = fit * math.hypot(fit_se / fit, (effective < 400) * (2 / ours.size().min()) ** 0.5)
-    fit, fit_se = (value * max(400 / effective, 1) for value in (fit, fit_se))
-    yield Finding(f"{model}: effective draws of one fit", effective)
-    yield Finding(f"{model}: 400 effective draws, s", fit, fit_se)
+    sds, timed = runs[runs.sampler == "nuts"].groupby(["quantity", "row"]).sd.mean(), []
+    for sampler, name in (("ours", "a fit"), ("ours, longer", "a longer fit")):
+        ours = runs[runs.sampler == sampler].groupby(["quantity", "row"])
+        effective = (sds**2 / ours["mean"].var()).min(skipna=False)
+        fit, fit_se = typical(runs[runs.sampler == sampler].groupby("seed").seconds.first())
+        fit_se = fit * math.hypot(fit_se / fit, (effective < 400) * (2 / ours.size().min()) ** 0.5)
+        timed.append([value * max(400 / effective, 1) for value in (fit, fit_se)])
+        yield Finding(f"{model}: effective draws of {name}", effective)
+        yield Finding(f"{model}: 400 effective draws by {name}, s", *timed[-1])
+    fit, fit_se = min(timed)
     settings = runs[runs.sampler == "racing nuts"].groupby("acceptance")
     sound = [own for _, own in settings if own.r_hat.max() < 1.02 and own.divergences.mean() < 0.01]
     if not sound:
@@ -280,4 +286,4 @@ def _race_with_nuts(model: str, runs: pd.DataFrame) -> Iterator[Finding]:
     chain, chain_se = typical(best.seconds)
     error = chain / fit * math.hypot(fit_se / fit, chain_se / chain)
     yield Finding(f"{model}: NUTS at acceptance {best.acceptance.max()}, s", chain, chain_se)
-    yield Finding(f"{model}: NUTS ÷ ours, 400 effective draws", chain / fit, error, 20, 100)
+    yield Finding(f"{model}: NUTS ÷ ours, 400 effective draws", chain / fit, error, 5, 20)

@@ -26,7 +26,7 @@ METHOD, SETTINGS = {
     "smoothed": ("adaptive", _LEARNS | {"smooth": True}),
 }.get(sys.argv[4], (sys.argv[4], _LEARNS))
 if sys.argv[4] == "bank":
-    patch("pftvp.methods.adaptive.population.Population.refine", lambda *_: None).start()
+    patch("pftvp.methods.adaptive.population.Population._refine", lambda *_: None).start()
 DATA = pd.DataFrame(READINGS, columns=list(PROBLEM["observations"])).assign(time=TIMES)
 # The estimates come variable by variable, the states first.
 THETA = slice(len(MODEL.rates) * len(TIMES), (len(MODEL.rates) + 1) * len(TIMES))

@@ -21,6 +21,8 @@ from pftvp.problem import Problem
 MODELS = "gain", "epidemic", "predation", "season"
 _WITH_SLOPES = {"season"}
 _FITS, _CHAINS = 60, 4
+# With their particles. Chains of thrice the length race NUTS too, which `season` does not.
+_SAMPLERS = ("ours", None), ("ours, longer", 768)
 _HERE = Path(__file__).parent
 
 
@@ -35,17 +37,25 @@ def _sample_both(model: str, store: Path | None) -> pd.DataFrame:
     write_table(pftvp.simulate(problem, seed=1).data[["time", *problem.columns]], data)
     slopes = model in _WITH_SLOPES
     _fit(problem, data, slopes, 0)  # compiles
-    ours = pd.concat(_fit(problem, data, slopes, seed) for seed in range(1, _FITS + 1))
-    runs = pd.concat([ours.assign(sampler="ours"), _nuts(model, data, store)])
+    ours = [
+        _fit(problem, data, slopes, seed, particles).assign(sampler=sampler)
+        for seed in range(1, _FITS + 1)
+        for sampler, particles in (_SAMPLERS[:1] if slopes else _SAMPLERS)
+    ]
+    runs = pd.concat([*ours, _nuts(model, data, store)])
     print(f"The posterior of {model}: sampled by both", flush=True)
     return runs.assign(model=model)
 
 
-def _fit(problem: Problem, data: Path, slopes: bool, seed: int) -> pd.DataFrame:
+def _fit(
+    problem: Problem, data: Path, slopes: bool, seed: int, particles: int | None = None
+) -> pd.DataFrame:
     began = time.perf_counter()
     # Jumps and reversion have no twin in the NUTS models: their cases are too many to sum.
     with patch.object(members, "PRIOR", PRIOR._replace(reversion=Trait(0.0, 1e-12, 1e-12))):
-        result = pftvp.fit(problem, data, seed=seed, smooth=True, slopes=slopes, jumps=False)
+        result = pftvp.fit(
+            problem, data, "adaptive", particles, seed, smooth=True, slopes=slopes, jumps=False
+        )
     theta = result.estimates.query("variable == 'theta' and estimate == 'smoothed'")
     found = pd.concat([result.constants, theta], ignore_index=True)
     seconds = time.perf_counter() - began

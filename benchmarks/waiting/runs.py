@@ -1,4 +1,4 @@
-"""This checkout and the release take turns at the same work."""
+"""What a user waits for: a first fit beside the release's, and large models."""
 
 import compileall
 import tempfile
@@ -14,16 +14,14 @@ from pftvp.data.write import write_table
 from pftvp.io.documents import dump_yaml
 from pftvp.io.files import write_text
 
-# Who fits whose epidemic example. Today's has a weekday rhythm, a dispersion and R to find too.
-_EXAMPLES = [("release", "release"), ("ours", "release"), ("ours", "ours")]
 _COLD_ROUNDS, _CACHED_ROUNDS = 3, 4
-# Who, the cells, whether a cubic loss makes the rod nonlinear, the estimate, and the seeds.
+# The cells, whether a cubic loss makes the rod nonlinear, the estimate, and the seeds.
 _RODS = [
-    *((who, 50, False, "filtered", 8) for who in ("release", "ours")),
-    *((who, 50, True, "filtered", 3) for who in ("release", "ours")),
-    *((who, 50, False, "smoothed", 3) for who in ("release", "ours")),
-    ("ours", 200, False, "smoothed", 3),
-    ("ours", 50, True, "smoothed", 2),
+    (50, False, "filtered", 8),
+    (50, True, "filtered", 3),
+    (50, False, "smoothed", 3),
+    (200, False, "smoothed", 3),
+    (50, True, "smoothed", 2),
 ]
 
 
@@ -32,17 +30,15 @@ def first_fits() -> pd.DataFrame:
     compileall.compile_dir(CHECKOUT / "pftvp", quiet=1)  # as pip does
     runs = []
     with tempfile.TemporaryDirectory() as folder:
-        for who in ("release", "ours"):
-            whole_process([*_command(who), "init", "epidemic", f"{folder}/{who}"])
+        whole_process([*_command("release"), "init", "epidemic", f"{folder}/example"])
+        files = [f"{folder}/example/{name}" for name in ("problem.yaml", "data.csv")]
         for turn in range(_COLD_ROUNDS * (1 + _CACHED_ROUNDS)):
             cache, repeat = divmod(turn, 1 + _CACHED_ROUNDS)
-            for who, whose in _EXAMPLES:
-                files = [f"{folder}/{whose}/{name}" for name in ("problem.yaml", "data.csv")]
-                own = f"{folder}/{who}-{whose}"
-                command = [*_command(who), "fit", *files, "--out", own]
-                seconds = whole_process(command, 2, PFTVP_CACHE=f"{own}-{cache}")
-                runs.append((who, whose, bool(repeat), turn, seconds))
-    return pd.DataFrame(runs, columns=["contender", "example", "cached", "round", "seconds"])
+            for who in ("release", "ours"):
+                command = [*_command(who), "fit", *files, "--out", f"{folder}/{who}"]
+                seconds = whole_process(command, 2, PFTVP_CACHE=f"{folder}/{who}-{cache}")
+                runs.append((who, bool(repeat), turn, seconds))
+    return pd.DataFrame(runs, columns=["contender", "cached", "round", "seconds"])
 
 
 def _command(who: str) -> list[str]:
@@ -53,10 +49,12 @@ def rods() -> pd.DataFrame:
     """The default method on 100 rows, on one core."""
     runs = []
     for seed in range(1, 1 + max(seeds for *_, seeds in _RODS)):
-        for who, cells, is_cubic, kind, _ in (rod for rod in _RODS if seed <= rod[-1]):
+        for cells, is_cubic, kind, _ in (rod for rod in _RODS if seed <= rod[-1]):
             script = Path(__file__).with_name("run_rod.py")
-            answer = answer_of([python_of(who), script, *_rod_files(cells, is_cubic, seed), kind])
-            work = {"contender": who, "cells": cells, "cubic": is_cubic, "estimate": kind}
+            answer = answer_of(
+                [python_of("ours"), script, *_rod_files(cells, is_cubic, seed), kind]
+            )
+            work = {"cells": cells, "cubic": is_cubic, "estimate": kind}
             runs.append(work | {"round": seed} | answer)
             print(runs[-1], flush=True)
     return pd.DataFrame(runs)

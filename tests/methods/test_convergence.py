@@ -74,6 +74,18 @@ def test_populations_in_different_places_run_longer_and_fail(monkeypatch):
     assert "stuck_chains" not in failed(result)
 
 
+def test_more_particles_make_the_chains_longer(monkeypatch, no_retries):
+    sweep, sweeps = Chains.sweep, []
+
+    def counted(self, is_greedy):
+        sweeps.append(is_greedy)
+        sweep(self, is_greedy)
+
+    monkeypatch.setattr(Chains, "sweep", counted)
+    assert not failed(fit(DECAY, DATA, smooth=True, particles=768))
+    assert len(sweeps) == sampler.GREEDY + sampler.WARM_UP + 3 * sampler.SWEEPS
+
+
 def test_chains_that_are_still_on_their_way_fail(monkeypatch, no_retries):
     steps = iter(np.linspace(-1, -0.3, 20))
 
