@@ -137,7 +137,7 @@ class GroupedResult(Result):
 
     def plot(self, variables: list[str] | None = None) -> Any:
         """A Matplotlib figure with a small panel for each variable and group."""
-        from pftvp.report.fit.multiples import plot_groups
+        from pftvp.report.fit.group_figures import plot_groups
 
         return plot_groups(self, variables)
 

@@ -9,9 +9,9 @@ from pftvp.data.record import Record
 from pftvp.data.selection import listed
 from pftvp.data.sources import DataSource
 from pftvp.errors import DataError, FitError, PftvpError
+from pftvp.fitting.group_memory import allowance
 from pftvp.fitting.grouped_result import GroupedResult
 from pftvp.fitting.job import Job, check_settings, prepare, untold, warn
-from pftvp.fitting.keeping import allowance
 from pftvp.fitting.merging import merged
 from pftvp.fitting.pool import outcomes
 from pftvp.fitting.request import Request

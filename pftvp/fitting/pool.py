@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from concurrent.futures import BrokenExecutor
 
 from pftvp.errors import FitError, PftvpError
+from pftvp.fitting.group_memory import within
 from pftvp.fitting.job import Job, run_job
-from pftvp.fitting.keeping import within
 from pftvp.fitting.result import Result
 from pftvp.io.memory import explaining_memory
 from pftvp.io.process import workers_that_end_with_us

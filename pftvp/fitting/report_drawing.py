@@ -46,7 +46,7 @@ def report_files(result: FitTables) -> dict[str, bytes]:
 
 
 def groups_report_files(result: GroupTables) -> dict[str, bytes]:
-    from pftvp.report.fit.multiples import group_exhibits
+    from pftvp.report.fit.group_figures import group_exhibits
     from pftvp.report.fit.page import groups_html
 
     drawn = _drawn(list(group_exhibits(result)))

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pftvp.importers.network import Names
+from pftvp.problem.expressions import nesting
 from pftvp.problem.graph import ZERO, Node, in_order
 
 # Well within a problem file's limits. What goes beyond becomes a definition of its own.
@@ -31,7 +32,7 @@ class Printer:
             return float(root.value)
         for node in (node for node in in_order([root]) if node not in self._written):
             text, binding = self._write(node)
-            if len(text) > _MOST_CHARACTERS or _depth(text) > _MOST_BRACKETS:
+            if len(text) > _MOST_CHARACTERS or nesting(text) > _MOST_BRACKETS:
                 self.parts[name := self._names.new(f"part_{len(self.parts) + 1}")] = text
                 text, binding = name, _ATOM
             self._written[node] = text, binding
@@ -61,14 +62,6 @@ class Printer:
             return self._written[left][0] + sign + self._operand(right, _POWER), _NEGATION
         first = self._operand(left, binding + (op == "^"))
         return first + sign + self._operand(right, max(binding + 1, _PRODUCT)), binding
-
-
-def _depth(text: str) -> int:
-    depth = deepest = 0
-    for bracket in re.findall("[()]", text):
-        depth += 1 if bracket == "(" else -1
-        deepest = max(deepest, depth)
-    return deepest
 
 
 def numeral(value: float) -> str:

@@ -75,6 +75,11 @@ def parse(text: str | float, scope: Mapping[str, Node]) -> Node:
     return root
 
 
+def nesting(text: str) -> int:
+    """How deep its brackets go."""
+    return max(accumulate((c in "([") - (c in ")]") for c in text), default=0)
+
+
 def _disguise(text: str) -> tuple[str, dict[str, str | float]]:
     """Replace names and numbers by our own words, so that `lambda` is a name like any other."""
     if len(text) > MAX_LENGTH:
@@ -82,7 +87,7 @@ def _disguise(text: str) -> tuple[str, dict[str, str | float]]:
             f"the expression has {len(text):,} characters and the limit is {MAX_LENGTH:,}. "
             "Move parts of it under `define`."
         )
-    if max(accumulate((c in "([") - (c in ")]") for c in text), default=0) > MAX_NESTING:
+    if nesting(text) > MAX_NESTING:
         raise ValueError(f"brackets nest more than {MAX_NESTING} deep. Move parts under `define`.")
     # Signs nest too, and how deep Python's parser goes depends on its version.
     if re.search(rf"(?:[-+]\s*){{{MAX_NESTING}}}", text.translate(_TYPESET)):

@@ -22,11 +22,12 @@ from pftvp.fitting.run import ProblemSource
 from pftvp.io.cgroups import usable_cores
 from pftvp.io.memory import explaining_memory, memory_at_hand
 from pftvp.problem import Problem, load_problem
+from pftvp.report.wording import listed
 from pftvp.screening.hypotheses import NOTHING, Hypotheses
 from pftvp.screening.least_steps import least_steps
 from pftvp.screening.lingering import allow_correlations, with_offsets
 from pftvp.screening.result import Screening
-from pftvp.screening.verdict import Standing, best_of, judge, listed
+from pftvp.screening.verdict import Standing, best_of, judge
 
 # Of the memory at hand, for the drawn paths of all the fits.
 _SHARE_KEPT = 0.25

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.special import expit, logsumexp, softmax
 
+from pftvp.report.wording import listed
 from pftvp.screening.hypotheses import NOTHING
 
 # The probability that something varies, from which on it is said to, and that it may.
@@ -108,7 +109,3 @@ def _no_verdict(standings: Mapping[str, Standing]) -> Verdict:
         f"No verdict: the Monte Carlo error is too large{cause}. Try more `particles`, narrower "
         "priors, or another `seed`.",
     )
-
-
-def listed(names: list[str]) -> str:
-    return " and ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))

@@ -136,7 +136,7 @@ def test_the_smoothers_evidence_takes_the_place_of_the_filters_sum(tmp_path, cap
     sent = type("Sent", (), {name: getattr(result, name) for name in report_drawing._READ})
     assert "-41.50 ± 0.04." in report_html(sent, [])
     # With no room, a group's track is a lean one.
-    monkeypatch.setattr("pftvp.fitting.keeping._MOST_KEPT", 0)
+    monkeypatch.setattr("pftvp.fitting.group_memory._MOST_KEPT", 0)
     groups = grouped(evidence=Evidence(-50, 0.3))
     assert (groups.log_likelihood, groups.log_likelihood_se) == pytest.approx((-150, 0.27**0.5))
     assert groups.overview.log_likelihood_se.tolist() == [0.3] * 3

@@ -10,7 +10,7 @@ import pytest
 
 import pftvp
 from pftvp.errors import FitError, OutOfMemoryError, TimeLimitError
-from pftvp.fitting import groups, keeping
+from pftvp.fitting import group_memory, groups
 from tests.fitting.test_groups import GROUPED, TABLES, table
 
 pytestmark = pytest.mark.filterwarnings("ignore::pftvp.PftvpWarning")
@@ -29,11 +29,11 @@ def whole():
 
 
 def test_lean_groups_are_small_and_give_all_that_whole_ones_do(whole, monkeypatch, tmp_path):
-    monkeypatch.setattr(keeping, "_MOST_KEPT", 0)
+    monkeypatch.setattr(group_memory, "_MOST_KEPT", 0)
     lean = pftvp.fit(GROUPED, table(), smooth=True, forecast=2, **LEARNED)
     assert len(pickle.dumps(lean["007"])) < 40_000 < len(pickle.dumps(whole["007"])) / 10
     with monkeypatch.context() as saving:
-        saving.setattr(keeping, "run_job", None)
+        saving.setattr(group_memory, "run_job", None)
         lean.save(tmp_path, figures=False)
     assert_same(lean, whole)
     pd.testing.assert_frame_equal(lean.samples(3), whole.samples(3), check_exact=True)
@@ -50,7 +50,7 @@ def test_lean_groups_resume_with_the_same_numbers(monkeypatch, tmp_path, method)
         return pftvp.resume(first.save_state(tmp_path / name), data)
 
     whole = resumed("whole.npz")
-    monkeypatch.setattr(keeping, "_MOST_KEPT", 0)
+    monkeypatch.setattr(group_memory, "_MOST_KEPT", 0)
     assert_same(resumed("lean.npz"), whole)
     with np.load(tmp_path / "whole.npz") as large, np.load(tmp_path / "lean.npz") as small:
         assert "0/state.log" in large and not any("state." in name for name in small)
@@ -58,13 +58,13 @@ def test_lean_groups_resume_with_the_same_numbers(monkeypatch, tmp_path, method)
 
 def test_the_sum_counts_and_not_each_group(monkeypatch):
     one = pftvp.fit(GROUPED, table(["a"]))["a"].track.checkpoint
-    monkeypatch.setattr(keeping, "_MOST_KEPT", 2.5 * sum(a.nbytes for a in one.values()))
+    monkeypatch.setattr(group_memory, "_MOST_KEPT", 2.5 * sum(a.nbytes for a in one.values()))
     for names, is_kept in (("ab", True), ("abc", False)):
         assert bool(pftvp.fit(GROUPED, table(names))["a"].track.checkpoint) == is_kept
 
 
 def test_too_many_are_refused_before_any_is_laid_out(monkeypatch):
-    monkeypatch.setattr(keeping, "memory_at_hand", lambda: 2**30 / 100)
+    monkeypatch.setattr(group_memory, "memory_at_hand", lambda: 2**30 / 100)
     monkeypatch.setattr(groups, "prepare", None)
     with pytest.raises(OutOfMemoryError, match=r"200 groups would need 0\.0\d GB.*0\.01 GB.*split"):
         pftvp.fit(GROUPED, table(range(200), rows=2))

@@ -14,7 +14,7 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from pftvp.methods.adaptive.posterior import laplace
 from pftvp.numerics.compiler.clock import CompileClock
-from pftvp.numerics.sharing import Workers
+from pftvp.numerics.workers import Workers
 from tests.exact import fit, linear, linear_data
 
 FORK_BEFORE_IMPORT = """

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal
 
 import pftvp
 from pftvp.methods.adaptive import anchors, bank, population, reporting
-from pftvp.methods.adaptive.gaussian.change import divergence
+from pftvp.methods.adaptive.gaussian.divergence import divergence
 from pftvp.methods.adaptive.refinement import log_crowding
 from pftvp.numerics.compiler.array_types import signature_of
 

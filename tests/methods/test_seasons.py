@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pftvp.methods.adaptive import members, seasons
-from pftvp.methods.adaptive.posterior.contest import Contest
+from pftvp.methods.adaptive.posterior.season_contest import Contest
 from pftvp.methods.adaptive.prior import PRIOR, Trait
 from pftvp.report.fit.summary import headline
 from tests.exact import column, fit

@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 from pftvp.methods import registry
 from pftvp.report.study.entries import Lineup
 from pftvp.report.study.evidence import BUILT_IN, FIXED, Evidence
-from pftvp.report.study.meetings import meetings
 from pftvp.report.study.sections import comparison
+from pftvp.report.study.shared_scenarios import meetings
 from tests.report.made_up import cell, skipping, with_constant, write_study
 from tests.report.test_study_report import BASE, report, table, words
 

@@ -7,11 +7,11 @@ import numpy as np
 from pftvp.io.memory import check_memory
 from pftvp.methods.adaptive.coordinates import LEAST_COUNT
 from pftvp.methods.adaptive.gaussian import (
-    formula,
     hypotheses,
     linearise,
     log_scale,
     motion,
+    sd_formula,
     update,
 )
 from pftvp.methods.adaptive.gaussian.arrays import Line, Mixtures, Room, direct
@@ -47,7 +47,7 @@ class Bank:
         self._seen = _Points(model.inputs, blocks, len(observed))
         self._expected = zeros(sensors, blocks, 2 * len(observed) + 1)
         self._health = np.zeros(self._solved.flat.shape[1])
-        self._room = Room(zeros(count, size), zeros(3, count), zeros(formula.ROOM, count))
+        self._room = Room(zeros(count, size), zeros(3, count), zeros(sd_formula.ROOM, count))
         self._turns, self._products = zeros(size + 1), zeros(2 * size + 1, size)
         self._pooled = zeros(3, blocks, count)
         self._floors = np.full(size, _LEAST_WIDTH)
@@ -214,7 +214,7 @@ class Bank:
         reading = update.Reading(observation, numbers, sensor)
         arguments = self.mixtures, self.measurement, self.sd, reading, self._room
         if row := self._sd_rows.get(observation):
-            direct(formula.assimilate)(*arguments, row)
+            direct(sd_formula.assimilate)(*arguments, row)
         else:
             direct(update.assimilate)(*arguments)
 

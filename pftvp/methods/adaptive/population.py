@@ -9,7 +9,7 @@ import numpy as np
 from pftvp.methods.adaptive.anchors import Anchors, Gaussians
 from pftvp.methods.adaptive.bank import Bank
 from pftvp.methods.adaptive.gaussian.arrays import TINY, direct
-from pftvp.methods.adaptive.gaussian.change import divergence, pool_rows
+from pftvp.methods.adaptive.gaussian.divergence import divergence, pool_rows
 from pftvp.methods.adaptive.gaussian.update import NEGLIGIBLE, review
 from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.refinement import children, log_crowding, survivors

@@ -7,8 +7,8 @@ from pftvp.io.documents import dump_yaml
 from pftvp.report.fit.alarms import group_notices, notices, with_caution
 from pftvp.report.fit.checks import check_summary, check_table
 from pftvp.report.fit.figures import Exhibit, plot
+from pftvp.report.fit.group_figures import plot_groups
 from pftvp.report.fit.group_summary import group_answers, groups_headline, overview_table
-from pftvp.report.fit.multiples import plot_groups
 from pftvp.report.fit.panels import FitFigure
 from pftvp.report.fit.summary import answers, headline, residual_table
 from pftvp.report.fit.tables import FitTables, GroupTables

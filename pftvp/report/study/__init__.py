@@ -24,8 +24,8 @@ from pftvp.report.study.sections import (
     question,
     settings,
 )
-from pftvp.report.study.wording import counted, heading
 from pftvp.report.style import pages
+from pftvp.report.wording import counted, heading
 
 _IN_ORDER = (
     *(question, paper, entrants, comparison, calibration, noise),

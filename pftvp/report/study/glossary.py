@@ -3,7 +3,7 @@
 from pftvp.report.study.entries import Field, entries_of
 from pftvp.report.study.evidence import Row, grouped
 from pftvp.report.study.parts import Glossary
-from pftvp.report.study.wording import counted
+from pftvp.report.wording import counted
 
 _MOST_LISTED = 12
 

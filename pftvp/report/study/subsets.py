@@ -2,7 +2,7 @@
 
 from pftvp.report.study.entries import scenarios_of
 from pftvp.report.study.evidence import RANDOM, Row, grouped
-from pftvp.report.study.wording import counted, listed
+from pftvp.report.wording import counted, listed
 
 ALL, MOVING = "All", "All but constant"
 _CONSTANT = "constant"

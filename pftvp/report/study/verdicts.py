@@ -7,7 +7,7 @@ from pftvp.report.study.contest import Contest
 from pftvp.report.study.entries import Entry, Standing, scenarios_of
 from pftvp.report.study.evidence import Row, grouped
 from pftvp.report.study.subsets import MOVING, subsets
-from pftvp.report.study.wording import counted, listed
+from pftvp.report.wording import counted, listed
 
 _MOST_LOSSES_IN_BRIEF = 3
 

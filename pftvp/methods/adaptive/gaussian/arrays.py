@@ -65,7 +65,7 @@ class Room(NamedTuple):
 
     cross: Floats3  # (hypothesis, row): the covariance with what is measured
     outcome: Floats3  # (3, hypothesis): the reading's log density, gradient and curvature
-    forecast: Floats3  # (quantity, hypothesis): see `update.MEAN` and `formula.ROOM`
+    forecast: Floats3  # (quantity, hypothesis): see `update.MEAN` and `sd_formula.ROOM`
 
 
 @cache

@@ -28,7 +28,7 @@ from pftvp.numerics.compiler.array_types import Flags1, Floats2
 from pftvp.numerics.compiler.blocks import STEPS, aligned
 from pftvp.numerics.compiler.jit import kernel
 from pftvp.numerics.compiler.packs import WIDTH
-from pftvp.numerics.sharing import Workers
+from pftvp.numerics.workers import Workers
 
 # A path has converged when a further step promises less than this, in log density. The promise is
 # counted in Laplace's likelihood, so only its error is lost.

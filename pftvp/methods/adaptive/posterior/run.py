@@ -14,7 +14,6 @@ from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.population import MAX_MEMBERS, run_bank
 from pftvp.methods.adaptive.posterior.calibration import Calibration
 from pftvp.methods.adaptive.posterior.coarseness import is_too_coarse
-from pftvp.methods.adaptive.posterior.contest import Contest, Entry
 from pftvp.methods.adaptive.posterior.convergence import Answer
 from pftvp.methods.adaptive.posterior.direct.run import DirectSampler
 from pftvp.methods.adaptive.posterior.draws import forecast_paths
@@ -23,6 +22,7 @@ from pftvp.methods.adaptive.posterior.laplace import numbers_per_lane, work_per_
 from pftvp.methods.adaptive.posterior.layout import Setting
 from pftvp.methods.adaptive.posterior.noise_course import noise_about
 from pftvp.methods.adaptive.posterior.sampler import SWEEPS, WARM_UP, Sampler
+from pftvp.methods.adaptive.posterior.season_contest import Contest, Entry
 from pftvp.methods.adaptive.posterior.start import (
     BankEnd,
     draw_members,

@@ -20,7 +20,6 @@ from pftvp.report.study.entries import (
 )
 from pftvp.report.study.estimates import Estimate
 from pftvp.report.study.evidence import BELOW, PRIOR, Evidence, Row
-from pftvp.report.study.meetings import meetings
 from pftvp.report.study.parts import (
     Finding,
     Fold,
@@ -32,9 +31,10 @@ from pftvp.report.study.parts import (
     Table,
     Text,
 )
+from pftvp.report.study.shared_scenarios import meetings
 from pftvp.report.study.subsets import subsets
-from pftvp.report.study.wording import slug
 from pftvp.report.style import INK
+from pftvp.report.wording import slug
 
 _TOO_NARROW, _TOO_WIDE = 0.9, 0.985
 _FINAL = "final_coverage95"

@@ -21,13 +21,13 @@ from pftvp.report.study.entries import (
 from pftvp.report.study.estimates import Estimate
 from pftvp.report.study.evidence import FIXED, RANDOM, Evidence, Row, grouped
 from pftvp.report.study.glossary import glossary
-from pftvp.report.study.meetings import Meeting, meetings, where
 from pftvp.report.study.parts import Finding, Panel, Picture, Section, Table, Text
 from pftvp.report.study.ranking import error_map
+from pftvp.report.study.shared_scenarios import Meeting, meetings, where
 from pftvp.report.study.subsets import ALL, MOVING, breakdown, subsets, what_is_pooled
 from pftvp.report.study.verdicts import Verdict, verdict
-from pftvp.report.study.wording import capitalised, heading, slug
 from pftvp.report.style import GREY, plain
+from pftvp.report.wording import capitalised, heading, slug
 
 _ABOUT = {
     RANDOM: "Each seed draws a new θ(t), so that no method can suit the one curve.",

@@ -6,7 +6,7 @@ from pftvp.report.study.entries import Lineup, Standing, spelled
 from pftvp.report.study.estimates import Share
 from pftvp.report.study.evidence import Evidence, Row, grouped
 from pftvp.report.study.parts import Finding, Section, Table, Text
-from pftvp.report.study.wording import counted, listed
+from pftvp.report.wording import counted, listed
 
 _RUN = ("scenario", "method", "particles")
 _CELL = ("scenario", "setting", "particles")

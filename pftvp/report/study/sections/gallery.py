@@ -10,7 +10,7 @@ from pftvp.report.study.entries import Entry, Lineup
 from pftvp.report.study.evidence import Row, grouped
 from pftvp.report.study.parts import Fold, Picture, Section, Text
 from pftvp.report.study.tracks import TRUTH, Sketches, sketch, track, value_range
-from pftvp.report.study.wording import capitalised, counted, listed
+from pftvp.report.wording import capitalised, counted, listed
 
 _COLUMNS = ["method", "particles", "estimate", "variable", "time", "mean", "truth"]
 _COLUMNS += ["q025", "q16", "q84", "q975"]

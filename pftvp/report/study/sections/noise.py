@@ -20,7 +20,7 @@ from pftvp.report.study.parts import Finding, HeatMap, Section, Square, Table, T
 from pftvp.report.study.ranking import heat_of, is_tie
 from pftvp.report.study.sections.calibration import coverage_square
 from pftvp.report.study.sweeps import as_text
-from pftvp.report.study.wording import counted, listed
+from pftvp.report.wording import counted, listed
 
 _CLEAN = "Clean readings"
 

@@ -16,7 +16,7 @@ from pftvp.report.study.evidence import Evidence, Row, grouped
 from pftvp.report.study.parts import Finding, Mark, Panel, Picture, Section, Table
 from pftvp.report.study.ranking import is_tie
 from pftvp.report.study.sweeps import Line, as_number, first, lines_along
-from pftvp.report.study.wording import counted, listed
+from pftvp.report.wording import counted, listed
 
 _FIXED, _LEARNING = "pf-tvp", "pf-tvp-plus"
 _MULTIPLES = {0.1: "1/10", 1 / 3: "1/3", 1: "best", 3: "×3", 10: "×10"}

@@ -22,7 +22,7 @@ from pftvp.report.study.glossary import glossary
 from pftvp.report.study.parts import Fold, Mark, Panel, Picture, Section, Table, Text
 from pftvp.report.study.ranking import error_map
 from pftvp.report.study.sweeps import Line, as_text, first, in_order, keys_of, lines_along
-from pftvp.report.study.wording import counted, heading
+from pftvp.report.wording import counted, heading
 
 _SIZE = (3.1, 2.2)
 _MOST_UNFOLDED = 12

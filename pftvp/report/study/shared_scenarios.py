@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from pftvp.report.study.entries import Entry, Field, finished, rows_of
 from pftvp.report.study.evidence import Row, grouped
-from pftvp.report.study.wording import heading, listed
+from pftvp.report.wording import heading, listed
 
 
 class Meeting(NamedTuple):
