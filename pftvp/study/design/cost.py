@@ -19,8 +19,9 @@ ENVIRONMENT_SECONDS = 30.0
 PROGRAM_SECONDS, PROGRAM_MEGABYTES = 2.0, 1000.0
 COMPILE_SECONDS = JOB_SECONDS + 1.0
 # How many times as long a run takes when it also smooths.
-_SMOOTHING = {"adaptive": 4.0, "spline": 1.0, "enkf": 3.0}
-_PARTICLE_SMOOTHING = 2.5
+_SMOOTHING = {"adaptive": 24.0, "spline": 1.0, "enkf": 3.0}
+# The same for a particle method, and for `adaptive` with a given drift, whose chains have few axes.
+_QUICK_SMOOTHING = 2.5
 
 
 def _size(cell: Cell) -> int:
@@ -43,7 +44,9 @@ def run_seconds(cell: Cell) -> float:
         case _:
             microseconds = 10 + members * (12 + 8 * size) / 1000
     if cell.columns["smooth"]:
-        microseconds *= _SMOOTHING.get(cell.recipe.algorithm, _PARTICLE_SMOOTHING)
+        is_plain = cell.recipe.algorithm == "adaptive" and cell.columns["drift_mode"] == "fixed"
+        slower = _SMOOTHING.get(cell.recipe.algorithm, _QUICK_SMOOTHING)
+        microseconds *= _QUICK_SMOOTHING if is_plain else slower
     return 1e-3 + 1e-6 * cell.scenario.rows * microseconds
 
 
