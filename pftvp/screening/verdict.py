@@ -102,7 +102,7 @@ def judge(standings: Mapping[str, Standing], misfit: str = "") -> Verdict:
 
 def _no_verdict(standings: Mapping[str, Standing]) -> Verdict:
     unsound = [name for name, own in standings.items() if not own.converged]
-    cause = f", since the fit did not converge for {listed(unsound)}" * bool(unsound)
+    cause = f", since the fit did not converge for {listed(unsound)}" if unsound else ""
     return Verdict(
         "no verdict",
         [],
