@@ -18,6 +18,7 @@ from pftvp.methods.adaptive.members import Members
 from pftvp.methods.adaptive.seasons import Season
 from pftvp.methods.base import Task
 from pftvp.numerics.compiler.packs import WIDTH
+from tests.exact import column, fit
 from tests.reference import filter as reference
 
 STEP, CEILING = 0.25, 1.6
@@ -181,3 +182,18 @@ def test_the_comparison_notices_another_instrument(filtered, column):
     other = copy.deepcopy(beliefs)
     other.sd[:, 0, column] *= 0.9
     assert largest_gap(by_equations(members, other, 0), arrays, 0) > 1e-6
+
+
+def test_a_jump_may_come_at_any_time_of_a_leg():
+    """If x feels a uniform share f of a jump, the best line through them is E[f]/E[f²] = 1.5."""
+    problem = {
+        "time": {"start": 0},
+        "states": {"x": {"rate": "theta", "prior": {"normal": [0, 0.001]}}},
+        "parameters": {"theta": {"prior": {"normal": [0, 1]}}},
+        "observations": {key: {"mean": "x", "sd": 0.001} for key in "abc"},
+    }
+    time = np.arange(1.0, 61)
+    x = 0.4 * np.maximum(time - 59, 0)
+    noise = 0.001 * np.random.default_rng(0).normal(size=(3, 60))
+    result = fit(problem, {"time": time} | dict(zip("abc", x + noise, strict=True)))
+    assert column(result, "theta", "q50")[-1] == pytest.approx(1.5 * 0.4, rel=0.03)

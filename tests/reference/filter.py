@@ -194,6 +194,7 @@ class Member:
             q += motion.drift**2 * h * np.outer(felt, felt)
             q[[s, c, w], [s, c, w]] += h * np.square([motion.bend] * 2 + [motion.frequency_drift])
             of_jump += motion.jump**2 * np.outer(felt, felt)
+            of_jump[:n, :n] += motion.jump**2 * np.outer(felt[:n], felt[:n]) / 3
             of_jump[s, s] += motion.kink**2
 
         for j, (share, mean, cov) in enumerate(self.parts):  # (F9)

@@ -61,7 +61,7 @@ class _Prior(NamedTuple):
     # No season repeats exactly: over a period θ drifts by at least this share of the amplitude.
     least_change: float = 0.05
     jump: Trait = Trait(0.0, 0.05, 12)
-    jump_of_log: Trait = Trait(0.0, 0.03, 1)
+    jump_of_log: Trait = Trait(0.0, 0.03, 2)
     # Nor is a log walk with jumps above the first size ever still: it drifts by this share of one.
     restless_jump: float = 0.4
     unrest: float = 0.02

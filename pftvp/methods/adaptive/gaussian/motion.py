@@ -206,6 +206,20 @@ def _add_change(
             cov[i, j] = cov[j, i] = cov[i, j] + felt * jacobian[j, s] * (1 / length)
 
 
+@loop
+def _add_timing(
+    cov: np.ndarray, jacobian: np.ndarray, s: int, length: float, variance: np.ndarray
+) -> None:
+    """A jump may come at any time of the leg, so the ODE feels 0 to 2 times what a ramp would give.
+
+    That factor is uniform, with a variance of 1/3.
+    """
+    for i in range(len(jacobian) if length else 0):
+        felt = variance * jacobian[i, s] * (1 / (3 * length * length))
+        for j in range(i + 1):
+            cov[i, j] = cov[j, i] = cov[i, j] + felt * jacobian[j, s]
+
+
 @kernel
 def predict(
     mixtures: Mixtures,
@@ -239,4 +253,5 @@ def predict(
         for k in range(count if newest else 0):
             s, own, last = moving - 4 * count + k, traits[b, k], cov[b, newest]
             _add_change(last, of_ode, (free[k], s + count, s), length, own[JUMP] * own[JUMP])
+            _add_timing(last, of_ode, s, length, own[JUMP] * own[JUMP])
             last[s, s] += own[KINK] * own[KINK]
