@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import partial
 from itertools import pairwise
 
 
@@ -14,7 +16,11 @@ class Workers:
     def share(self, work: Callable[[int, int, int], object], items: int) -> None:
         """Call `work` with each worker's number, its first item, and the one after its last."""
         parts = _parts(items, min(self.count, items) or 1)
-        started = [self._others.submit(work, k, *parts[k]) for k in range(1, len(parts))]
+        # The context holds how NumPy treats an overflow.
+        started = [
+            self._others.submit(copy_context().run, partial(work, k, *parts[k]))
+            for k in range(1, len(parts))
+        ]
         try:
             work(0, *parts[0])
         finally:

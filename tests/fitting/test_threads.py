@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 from numba.core.compiler_lock import global_compiler_lock
 
-from pftvp.methods.adaptive.posterior import laplace
+from pftvp.methods.adaptive.posterior import laplace, run
+from pftvp.methods.adaptive.posterior.chains import Chains
 from pftvp.numerics.compiler.clock import CompileClock
 from pftvp.numerics.workers import Workers
 from tests.exact import fit, linear, linear_data
@@ -81,6 +82,29 @@ def test_the_smoothers_threads_change_no_number(monkeypatch):
     one, three = (fit(problem, linear_data(), smooth=True, threads=n) for n in (1, 3))
     assert set(shared) == {1, 3}
     pd.testing.assert_frame_equal(one.estimates, three.estimates, check_exact=True)
+
+
+def test_populations_that_go_apart_give_the_same_numbers_on_any_threads(monkeypatch):
+    sweep, swept_by = Chains.sweep, set()
+
+    def watched(self, is_greedy):
+        swept_by.add(threading.get_ident())
+        sweep(self, is_greedy)
+
+    monkeypatch.setattr(Chains, "sweep", watched)
+    monkeypatch.setattr(run, "_CHEAP", 0)
+    monkeypatch.setattr(laplace, "_WORTH_THREADS", 0)
+    problem = linear(
+        states__x__rate="theta - k*x",
+        parameters__theta__drift="auto",
+        parameters__k={"prior": {"lognormal": [1, 0.3]}, "drift": 0},
+    )
+    one = fit(problem, linear_data(), smooth=True)
+    assert len(swept_by) == 1
+    for threads in (2, 4):
+        several = fit(problem, linear_data(), smooth=True, threads=threads)
+        pd.testing.assert_frame_equal(one.estimates, several.estimates, check_exact=True)
+    assert len(swept_by) > 1
 
 
 def test_the_compile_clock_counts_its_own_thread_alone():

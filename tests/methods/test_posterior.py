@@ -5,10 +5,14 @@ import pandas as pd
 import pytest
 from scipy import linalg, special, stats
 
+from pftvp.methods.adaptive.posterior import chains, determinant, run
 from pftvp.methods.adaptive.prior import PRIOR
 from tests.exact import KICK, SD, STEP, column, errors, fit, kalman, linear, linear_data
 
 DATA = linear_data()
+DECAY = linear(
+    states__x__rate="theta - k*x", parameters__k={"prior": {"lognormal": [1, 0.7]}, "drift": 0}
+)
 QUANTILES = {"q025": 0.025, "q16": 0.16, "q50": 0.5, "q84": 0.84, "q975": 0.975}
 
 
@@ -36,21 +40,53 @@ def assert_evidence(result, runs, log_prior):
     assert result.log_likelihood == pytest.approx(exact, abs=4 * result.log_likelihood_se + 0.02)
 
 
-@pytest.mark.parametrize("seed", [1, 2])
-def test_an_unknown_decay_rate_matches_a_grid_of_kalman_smoothers(seed):
-    problem = linear(
-        states__x__rate="theta - k*x", parameters__k={"prior": {"lognormal": [1, 0.7]}, "drift": 0}
-    )
+def kalman_with_decay(readings, log_rate):
+    return kalman(readings, move=linalg.expm(STEP * np.array([[-np.exp(log_rate), 1], [0, 0]])))
+
+
+@pytest.mark.parametrize(("seed", "goes_apart"), [(1, False), (2, False), (1, True)])
+def test_an_unknown_decay_rate_matches_a_grid_of_kalman_smoothers(seed, goes_apart, monkeypatch):
+    monkeypatch.setattr(run.Posterior, "_goes_apart", lambda *_: goes_apart)
     logs = np.linspace(-3, 2.5, 221)
-    moves = [linalg.expm(STEP * np.array([[-k, 1], [0, 0]])) for k in np.exp(logs)]
-    runs = [kalman(DATA.y, move=move) for move in moves]
+    runs = [kalman_with_decay(DATA.y, log_rate) for log_rate in logs]
     weights, mean, sd = mixture(runs, stats.norm.logpdf(logs, 0, 0.7))
-    result = fit(problem, DATA, smooth=True, seed=seed)
+    result = fit(DECAY, DATA, smooth=True, seed=seed)
     assert max(errors(result, "smoothed", mean, sd)) < 0.15
     assert_quantiles(result.constants.set_index("variable").loc["k"], np.exp(logs), weights, 0.25)
     assert np.ptp(column(result, "k", "q50", "smoothed")) == 0
     assert_evidence(result, runs, stats.norm.logpdf(logs, 0, 0.7) + np.log(logs[1] - logs[0]))
     assert result.checks.ok.all()
+
+
+def test_on_a_long_record_the_chains_learn_the_slope_of_kalmans_determinant(monkeypatch):
+    data, seen, move = linear_data(600), [], chains.Chains._move_constants
+
+    def watched(self, is_greedy):
+        seen.append((move(self, is_greedy), self._slopes.values.mean()))
+        return seen[-1][0]
+
+    def half_log_det(log_rate):
+        _, total, residuals = kalman_with_decay(data.y, log_rate)
+        return -total - residuals @ residuals / 2
+
+    monkeypatch.setattr(chains.Chains, "_move_constants", watched)
+    peak = np.log(fit(DECAY, data, smooth=True).constants.q50.iloc[0])
+    taken, slope = np.mean(seen[-4:], axis=0)
+    exact = 0.7 * (half_log_det(peak + 0.01) - half_log_det(peak - 0.01)) / 0.02
+    assert exact < -20 and slope == pytest.approx(exact, rel=0.05)
+    assert taken > 0.8
+
+
+def test_wild_moves_and_the_other_population_leave_the_slopes_alone():
+    rng, truth = np.random.default_rng(0), np.repeat([[20.0, -3], [-5, 0]], 32, axis=0)
+    slopes, steps = (
+        determinant.DeterminantSlopes(np.arange(64).reshape(2, 32), 2),
+        rng.normal(size=(64, 2)),
+    )
+    changes = (steps * truth).sum(axis=1) + 0.1 * rng.normal(size=64)
+    changes[[0, 1, 2, 40]] = 1e6, np.nan, -np.inf, -300
+    slopes.learn(steps, changes)
+    assert slopes.values == pytest.approx(truth, abs=0.15)
 
 
 def test_a_learned_state_noise_matches_a_grid_of_kalman_smoothers():

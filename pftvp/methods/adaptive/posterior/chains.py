@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from pftvp.methods.adaptive import jumps as jumping
 from pftvp.methods.adaptive.posterior.arrays import Hyperparameters
+from pftvp.methods.adaptive.posterior.determinant import DeterminantSlopes
 from pftvp.methods.adaptive.posterior.laplace import Laplace, Marginal, Reference
 from pftvp.methods.adaptive.posterior.mixture import Mixture, draw_t, log_sum, log_t
 from pftvp.numerics.weights import draw_evenly, flattened
@@ -38,6 +39,8 @@ _LEAST_SD = 0.003
 # A step of the constants goes one of these shares of the way to Gauss–Newton's peak, with these
 # chances. The short ones serve where the posterior is far from Gaussian.
 _SHARES, _CHANCES = (1.0, 0.5, 0.2, 0.04), (0.35, 0.3, 0.25, 0.1)
+# Where this share of the chains take that step, a joint one adds little: every other is left out.
+_OFTEN_TAKEN = 0.7
 # A joint step is ter Braak's 2.38/√2 over the root of its axes' number, times a draw between these.
 _JOINT_REACH, _JOINT_VARIETY, _JOINT_JITTER = 1.7, (0.2, 1.1), 0.05
 # In sds of the prior. No posterior lies further out, and the priors' tables stay finite.
@@ -56,17 +59,19 @@ class Chains:
         jumps: np.ndarray,
         found: tuple[Reference, Marginal],
         rng: np.random.Generator,
+        populations: int = 2,
     ) -> None:
         """`points` has the shape (lane, axis), and `found` holds the likeliest paths there."""
         self.laplace, self.points, self.jumps, self.rng = laplace, points, jumps, rng
         (self.reference, self.marginal), self._trial = found, laplace.new_reference()
         self.axes, self.lanes = laplace.setting.members.level_axes, laplace.lanes
-        self.unknowns, self.populations = (
-            laplace.setting.unknowns,
-            np.arange(self.lanes).reshape(2, -1),
-        )
+        self.unknowns = laplace.setting.unknowns
+        self.populations = np.arange(self.lanes).reshape(populations, -1)
+        self._size = self.populations.shape[1]
         # Whether a sweep also tries constants near those of other chains, which costs a third more.
         self.leaps = self.unknowns.is_wide
+        self._slopes = DeterminantSlopes(self.populations, laplace.layout.constants)
+        self._skips_together = False
         self._intervals = laplace.layout.intervals[: laplace.legs]
         self._scratch = laplace.new_path()
         kinds = [name.split()[0] for name in laplace.setting.members.axes]
@@ -84,8 +89,10 @@ class Chains:
         if self.axes:
             self._move_levels()
         if self.points.shape[1] > self.axes:
-            self._move_constants(is_greedy)
-            self._move_together()
+            is_easy = self._move_constants(is_greedy) > _OFTEN_TAKEN
+            self._skips_together = is_easy and not self._skips_together
+            if not self._skips_together:
+                self._move_together()
             if self.leaps and not is_greedy:
                 self._leap()
 
@@ -128,7 +135,7 @@ class Chains:
 
     def _restart(self, lanes: np.ndarray) -> None:
         self.points, self.jumps = self.points[lanes], self.jumps[..., lanes].copy()
-        self.marginal = Marginal(*(part[..., lanes] for part in self.marginal))
+        self.marginal = self.marginal.at(lanes)
         self.reference.copy_from(self.reference, lanes)
 
     def key(self) -> int:
@@ -145,7 +152,7 @@ class Chains:
 
     def _partners(self) -> np.ndarray:
         """For each chain, another of its population."""
-        size = self.lanes // 2
+        size = self._size
         places = (self.populations + self.rng.integers(1, size, self.populations.shape)) % size
         return (self.populations[:, :1] + places).ravel()
 
@@ -214,11 +221,11 @@ class Chains:
         odds = log_t(((now - mean) / sd) ** 2, 1) - log_t(scores**2, 1)
         return np.where(moving, mean + sd * scores, now), (moving * odds).sum(axis=1)
 
-    def _move_constants(self, is_greedy: bool) -> None:
-        """(C6): towards the Gaussian that Gauss–Newton sees, by a step that would keep it."""
+    def _move_constants(self, is_greedy: bool) -> float:
+        """(C6): towards the Gaussian that Gauss–Newton sees. Returns the share that moved."""
         share = self.rng.choice(_SHARES, (self.lanes, 1), p=_CHANCES)
         spread, now = np.sqrt(share * (2 - share)), self.points[:, self.axes :]
-        newton, vectors, roots = _gaussians(now, self.marginal)
+        newton, vectors, roots = _gaussians(now + self._slopes.values, self.marginal)
         normals = self.rng.standard_normal(now.shape)
         step = share * newton + spread * np.einsum("icd,id->ic", vectors, normals / roots)
         if is_greedy:
@@ -230,12 +237,15 @@ class Chains:
         marginal = self._try(self.hyper(proposal), floor - slack)
         log_ratio = marginal.safe_evidence - floor
         if not is_greedy:
-            back, back_vectors, back_roots = _gaussians(now + step, marginal)
+            back, back_vectors, back_roots = _gaussians(now + step + self._slopes.values, marginal)
             way_back = -step - share * back
             back_normals = np.einsum("icd,ic->id", back_vectors, way_back) * back_roots / spread
             by_axis = np.log(back_roots / roots) - 0.5 * (back_normals**2 - normals**2)
             log_ratio += by_axis.sum(axis=1)
+        changes = marginal.half_log_det - self.marginal.half_log_det
+        self._slopes.learn(proposal[:, self.axes :] - now, changes)
         self._adopt(log_ratio > 0, proposal, marginal)
+        return float(np.mean(log_ratio > 0))
 
     def _move_together(self) -> None:
         """(C7): along ridges that Gauss–Newton does not see, such as a gain against a drift."""
@@ -243,7 +253,7 @@ class Chains:
         moving = (np.arange(shape[1]) >= self.axes) | (rng.random(column) < 0.5)
         reach = _JOINT_REACH * rng.uniform(*_JOINT_VARIETY, column)
         reach /= np.sqrt(moving.sum(axis=1, keepdims=True))
-        sds = np.repeat(self.points[self.populations].std(axis=1), self.lanes // 2, axis=0)
+        sds = np.repeat(self.points[self.populations].std(axis=1), self._size, axis=0)
         jitter = _JOINT_JITTER * sds * rng.standard_normal(shape)
         proposal, is_inside = self._inside(
             self.points + moving * reach * (self._differences() + jitter)
@@ -257,12 +267,12 @@ class Chains:
     def _leap(self) -> None:
         """(C8): to constants from another chain's Gaussian, so that each peak gets its share."""
         now, partners = self.points[:, self.axes :], self._partners()
-        newton, vectors, roots = _gaussians(now, self.marginal)
+        newton, vectors, roots = _gaussians(now + self._slopes.values, self.marginal)
         covariances = (vectors / roots[:, None] ** 2) @ vectors.swapaxes(1, 2)
         mixture = Mixture(np.zeros(self.lanes), now + newton, covariances)
         new = mixture.draw_from(partners, self.rng)
         proposal, floor = self._with_constants(new)
-        is_partner = np.kron(np.eye(2), 1 - np.eye(self.lanes // 2)) > 0
+        is_partner = np.kron(np.eye(len(self.populations)), 1 - np.eye(self._size)) > 0
         there, back = (
             log_sum(np.where(is_partner, mixture.by_part(x), -np.inf)) for x in (new, now)
         )

@@ -36,7 +36,7 @@ from pftvp.methods.adaptive.posterior.arrays import (
     prior_at,
 )
 from pftvp.numerics.compiler.array_types import Floats1, Floats2, Floats3, Floats4, Ints1
-from pftvp.numerics.compiler.blocks import copy
+from pftvp.numerics.compiler.blocks import aligned, copy
 from pftvp.numerics.compiler.intrinsics import bits_of
 from pftvp.numerics.compiler.jit import LANES, inline, kernel, loop
 from pftvp.numerics.elementary import exp, log
@@ -71,6 +71,10 @@ class Solver(NamedTuple):
     used: Ints1
     routine: Floats1
     kinds: Floats2
+
+    def with_own_room(self) -> "Solver":
+        """For another thread."""
+        return self._replace(work=aligned(*self.work.shape), scheme=self.scheme.copy())
 
 
 class Steering(NamedTuple):

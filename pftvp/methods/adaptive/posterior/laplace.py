@@ -65,12 +65,15 @@ class Reference:
     # A linear ODE has the same Jacobian along every path, so it is found once.
     has_jacobian: bool = False
 
-    def take(self, other: "Reference", chosen: np.ndarray) -> None:
-        _take((*self.path, *self.tangent), (*other.path, *other.tangent), chosen)
+    @property
+    def arrays(self) -> tuple[np.ndarray, ...]:
+        return *self.path, *self.tangent
 
-    def copy_from(self, other: "Reference", lanes: np.ndarray) -> None:
-        pairs = zip((*self.path, *self.tangent), (*other.path, *other.tangent), strict=True)
-        for own, theirs in pairs:
+    def take(self, other: "Reference", chosen: np.ndarray) -> None:
+        _take(self.arrays, other.arrays, chosen)
+
+    def copy_from(self, other: "Reference", lanes: np.ndarray | slice) -> None:
+        for own, theirs in zip(self.arrays, other.arrays, strict=True):
             own[:] = theirs[..., lanes]
 
 
@@ -82,6 +85,18 @@ class Marginal(NamedTuple):
     decrement: np.ndarray  # (lane,): what a full step would still gain
     # (constant + 1, constant, lane): the least cost's Hessian in the constants, then its gradient
     of_constants: np.ndarray
+
+    @classmethod
+    def joined(cls, parts: Sequence["Marginal"]) -> "Marginal":
+        return cls(*(np.concatenate(same, axis=-1) for same in zip(*parts, strict=True)))
+
+    def at(self, lanes: np.ndarray | slice) -> "Marginal":
+        return Marginal(*(part[..., lanes] for part in self))
+
+    @property
+    def half_log_det(self) -> np.ndarray:
+        """The ½·Σ log p of (S16)."""
+        return -self.evidence - self.least_cost
 
     @property
     def safe_evidence(self) -> np.ndarray:
@@ -110,8 +125,8 @@ def work_per_lane(setting: Setting) -> float:
 class Laplace:
     """It keeps the policy of the last backward pass, which `simulate` then follows."""
 
-    def __init__(self, setting: Setting, lanes: int, typical: np.ndarray) -> None:
-        """`typical` is the usual size of each of the model's inputs."""
+    def __init__(self, setting: Setting, lanes: int, typical: np.ndarray, threads: int = 0) -> None:
+        """`typical` is the usual size of each of the model's inputs. By default, on all threads."""
         self.setting, self.lanes, self.typical = setting, lanes, typical
         self.layout = layout = setting.layout
         self.legs, size = setting.model.schedule.data_legs, setting.size + len(layout.lingering)
@@ -124,7 +139,7 @@ class Laplace:
         self._spare = self.new_path()
         self._forward_room = ForwardRoom.of(layout, lanes)
         # Threads share out the packs of lanes, or the legs. Neither changes a number.
-        threads = min(setting.members.threads, lanes // WIDTH)
+        threads = min(threads or setting.members.threads, lanes // WIDTH)
         is_worth_it = work_per_lane(setting) * lanes > _WORTH_THREADS
         self._workers, nudges = Workers(threads if is_worth_it else 1), _nudges(setting, typical)
         workers = range(self._workers.count)
@@ -155,9 +170,7 @@ class Laplace:
 
         def along(worker: int, first: int, stop: int) -> None:
             solved = _zeros((model.inputs + 1, (len(inputs) + 1) * self.lanes))
-            own, room = solver, self._differences[worker]
-            if worker:
-                own = solver._replace(work=aligned(*solver.work.shape), scheme=solver.scheme.copy())
+            own, room = solver.with_own_room() if worker else solver, self._differences[worker]
             linearise(self.layout, own, path, tangent, inputs, solved, room, first, stop)
 
         self._workers.share(along, self.legs)
@@ -279,7 +292,7 @@ def _take(own: Sequence[np.ndarray], others: Sequence[np.ndarray], chosen: np.nd
 
 @kernel
 def copy_lanes(source: Floats2, chosen: Flags1, target: Floats2) -> None:
-    """NumPy's `copyto` with a mask takes several times as long."""
+    """As NumPy's `copyto` with a mask, but in vectors and without Python's lock."""
     for row in range(len(target)):
         for i in range(len(chosen)):
             new, old = source[row, i], target[row, i]

@@ -85,7 +85,8 @@ class Posterior:
         per_draw = 3.0 * len(schedule.times) * (drawn + len(members.model.kinds))
         per_draw += (len(schedule.end) - schedule.data_legs) * 3 * members.size
         self.draws = LANES * max(int(min(DRAWS, _COMFORTABLE_NUMBERS / 2 / per_draw) / LANES), 1)
-        needed = self.draws * per_draw + task.smooth * self.lanes * self._per_lane
+        copies = task.smooth * (1 + self._goes_apart(self.setting))
+        needed = self.draws * per_draw + copies * self.lanes * self._per_lane
         check_memory(needed, "rows to smooth" if task.smooth else "rows to forecast")
 
     def conclude(self, bank: Bank, points: np.ndarray, weights: np.ndarray, track: Track) -> None:
@@ -197,7 +198,14 @@ class Posterior:
 
     def _sampler(self, calibration: Calibration) -> Sampler:
         pace = self._work > _CHEAP, min(self._effort, MAX_MEMBERS / _USUAL_BANK)
-        return Sampler(calibration, self.draws, self._levels.of, self._tell, *pace)
+        apart = self._goes_apart(calibration.chains.laplace.setting)
+        return Sampler(calibration, self.draws, self._levels.of, self._tell, *pace, apart)
+
+    def _goes_apart(self, setting: Setting) -> bool:
+        """Whether each population gets arrays of its own, which doubles the chains' memory."""
+        numbers = 2 * self.lanes * numbers_per_lane(setting, setting.model.schedule.data_legs)
+        has_room = self.lanes % (2 * WIDTH) == 0 and numbers < _COMFORTABLE_NUMBERS
+        return work_per_lane(setting) > _CHEAP and has_room and not self.is_exact
 
     def _part_of(self, entry: Entry) -> Part:
         sampler, answer, share = entry

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from pftvp.methods.adaptive.members import Beliefs
+from pftvp.methods.adaptive.posterior.apart import Apart
 from pftvp.methods.adaptive.posterior.calibration import Calibration
 from pftvp.methods.adaptive.posterior.chains import Chains
 from pftvp.methods.adaptive.posterior.convergence import (
@@ -47,9 +48,11 @@ class Sampler:
         tell: Callable[[int, int], None],
         is_dear: bool,
         effort: float,
+        goes_apart: bool,
     ) -> None:
         self._is_dear, self._sweeps = is_dear, round(SWEEPS * effort)
         self.chains, self.calibration = calibration.chains, calibration
+        self._apart = Apart(self.chains) if goes_apart else None
         self._draws, self._levels_of, self._tell = draws, levels_of, tell
         self._done, self._planned, self._is_enough = 0, WARM_UP + self._sweeps, False
 
@@ -114,17 +117,23 @@ class Sampler:
         has_moved = np.zeros(chains.points.shape, bool)
         for count in np.diff(np.arange(sweeps + 1) * rounds // sweeps):
             before = chains.points.copy()
-            self._sweep(is_greedy=False)
+            parts += self._sweep(is_greedy=False, count=count)
             has_moved |= chains.points != before
-            parts += draw_paths(chains, count) if count else []
             of_free = chains.jumps[:, : len(setting.members.free)].sum(axis=1)
             shares += (np.add.reduceat(of_free, firsts) > 0).mean(axis=1) / sweeps
         return Sample.join(parts), _stuck(chains, has_moved), shares
 
-    def _sweep(self, is_greedy: bool) -> None:
-        self.chains.sweep(is_greedy)
+    def _sweep(self, is_greedy: bool, count: int = 0) -> list[Sample]:
+        """And then so many draws from each chain."""
+
+        def sweep(chains: Chains) -> list[Sample]:
+            chains.sweep(is_greedy)
+            return draw_paths(chains, count) if count else []
+
+        drawn = self._apart.each(sweep) if self._apart else [sweep(self.chains)]
         self._done += 1
         self._tell(self._done, self._planned)
+        return [sample for same_round in zip(*drawn, strict=True) for sample in same_round]
 
     def _is_clear(self, checks: Mapping[str, Check]) -> bool:
         wanted = min(_WANTED_DRAWS, 0.1 * self._draws, 2 * self.chains.lanes)
