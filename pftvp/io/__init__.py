@@ -1,1 +1,1 @@
-"""Users' files and ours: decoding, YAML, validation messages and atomic writes."""
+"""Files and the machine: decoding, YAML, validation, atomic writes, caches, memory, processes."""

@@ -1,4 +1,4 @@
-"""Problem files and configs: YAML 1.2 as people save it, checked against a schema."""
+"""Problem files and configs: YAML 1.2 as people save it."""
 
 import io
 import re

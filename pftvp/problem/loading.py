@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from pftvp.errors import ProblemError
-from pftvp.io.documents import read_yaml, validate
+from pftvp.io.documents import read_yaml
+from pftvp.io.validation import validate
 from pftvp.problem import schema
 from pftvp.problem.definition import SECTION_OF, MeasuredInput, Parameter, Problem, State
 from pftvp.problem.events import read_event, starting_event, with_flows
@@ -54,14 +55,15 @@ def load_problem(problem: str | PathLike[str] | Mapping[str, Any] | Problem) -> 
         raise ProblemError(f"problem: {schema.NO_FUNCTIONS}")
     if not isinstance(problem, str | PathLike):
         raise ProblemError(f"problem: expected a path or a dict, not {type(problem).__name__}.")
-    if Path(problem).suffix.lower() in (".xml", ".sbml"):
+    suffix = Path(problem).suffix.lower()
+    if suffix in (".xml", ".sbml"):
         raise ProblemError(
             f"{problem}: this is no problem file. If it is SBML, make one from it with "
             "`pftvp import FILE FOLDER`."
         )
-    if Path(problem).suffix.lower() in _OTHER_LANGUAGES:
+    if suffix in _OTHER_LANGUAGES:
         raise ProblemError(
-            f"{problem}: {_OTHER_LANGUAGES[Path(problem).suffix.lower()]} is not supported. Write "
+            f"{problem}: {_OTHER_LANGUAGES[suffix]} is not supported. Write "
             "the equations into a problem file, with a `rate` for each species or state. "
             "`pftvp init` writes an example."
         )

@@ -78,9 +78,11 @@ def read_steady(file: ProblemFile, sections: Sections) -> tuple[Event, ...]:
 
 def _span(key: str, text: str | float | None, sections: Sections) -> float:
     sections.place = f"steady.{key}"
-    if text is not None and not constant(text, sections.scope).value > 0:
+    if text is None:
+        return 0.0
+    if not (span := constant(text, sections.scope).value) > 0:
         raise ValueError("expected a span of time above 0.")
-    return 0.0 if text is None else constant(text, sections.scope).value
+    return span
 
 
 def _rates_before(file: ProblemFile, entry: SteadyEntry, sections: Sections) -> dict[str, Node]:

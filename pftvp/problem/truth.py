@@ -109,8 +109,7 @@ def _sds(
 def _sd_at(times: np.ndarray, sd: Node) -> float | np.ndarray:
     if sd.op == "number" and sd.value >= 0:
         return float(sd.value)
-    with np.errstate(all="ignore"):
-        values = evaluator([sd])({"t": times})[0] + np.zeros(len(times))
+    values = evaluator([sd])({"t": times})[0] + np.zeros(len(times))
     if (wrong := ~((values > 0) & (values < 1e150))).any():
         value, time = values[wrong][0], times[wrong][0]
         raise ValueError(f"it is {value:g} at t = {time:g}, and must be finite and above 0.")

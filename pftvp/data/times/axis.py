@@ -50,7 +50,7 @@ def place_on_axis(
         t, axis = times, saved or TimeAxis(None, reading.options.unit)
     joined: bool | None = len(reading.columns) > 1
     if saved:
-        # A filter from before this was kept goes on deciding by the rows, until they show a join.
+        # A saved filter without `joined` goes on deciding by the rows, until they show a join.
         joined = joined or saved.joined
     latest = float(t.max()) if axis.latest is None else max(float(t.max()), axis.latest)
     return t, start, replace(axis, joined=joined, latest=latest, period=period)

@@ -124,7 +124,7 @@ def _with_time_of_day(reading: TimeReading, days: list[datetime]) -> list[dateti
     # Midnight throughout changes nothing here, and lets later rows add other hours.
     at_midnight = not any(str(cell).strip("0:.") for i in columns for cell in table.column(i))
     is_calendar = len(reading.columns) > 1 and "clock" not in parts
-    # A filter saved before `joined` was kept shows it only by an origin within a day.
+    # A saved filter without `joined` shows a join only by an origin within a day.
     origin = datetime.fromisoformat(saved.origin) if saved and saved.origin else days[0]
     repeat = len(set(days)) < len(days)
     if reading.joins(repeat or at_midnight or is_calendar or origin.time() != time()):

@@ -88,12 +88,11 @@ def week_question(table: Table, index: int) -> str | None:
         short = not mark and any(len(match["week"]) == 1 for match in matches)
         if may_be_months or mark == "." or short or any(m["week"] == "00" for m in matches):
             return None
-    others = {"": ", or `number` for plain numbers", ".": ", or `number` for plain numbers"}
+    plain = ", or `number` for plain numbers" * (mark in ("", "."))
     months = f", '%Y{mark}%m' for months" * (may_be_months and mark in ("", "-", "/"))
     return (
         f"{example} may be a year and a week. Set `time: {{format: '%G{mark}%V'}}` for ISO weeks, "
-        f"which start on Monday, `mmwr` for the CDC's, which start on Sunday{months}"
-        f"{others.get(mark, '')}."
+        f"which start on Monday, `mmwr` for the CDC's, which start on Sunday{months}{plain}."
     )
 
 
