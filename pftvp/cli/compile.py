@@ -17,7 +17,7 @@ def compile_() -> None:
     with TemporaryDirectory() as folder, warnings.catch_warnings():
         warnings.simplefilter("ignore", PftvpWarning)
         for example in ("epidemic", "nile"):
-            problem, data, *_ = write_template(example, Path(folder, example))
+            problem, data = write_template(example, Path(folder, example))
             fit(problem, data, smooth=True)
     folders = *read_only_folders(), cache_folder()
     say(f"The compiled code is in {' and '.join(map(str, folders))}.")

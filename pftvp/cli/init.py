@@ -43,7 +43,7 @@ def init(
             next_step = f"cd {shlex.quote(str(folder))} && {next_step}"
     else:
         written = write_template(example, folder)
-        files = [str(path) for path in written[:2]]
+        files = [str(path) for path in written]
         next_step = shlex.join(["pftvp", "fit", *files, "--smooth", "--out", str(folder / "fit")])
     for path in written:
         say(f"Wrote {path}")

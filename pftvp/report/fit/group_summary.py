@@ -2,8 +2,10 @@
 
 from pftvp.report.fit.alarms import alarm_in
 from pftvp.report.fit.checks import telling_failures
+from pftvp.report.fit.roles import main_estimate
 from pftvp.report.fit.summary import Table, answers, log_likelihood_text
 from pftvp.report.fit.tables import GroupTables
+from pftvp.report.wording import counted
 
 _CAPTIONS = {
     "latest": "{} at each group's last row",
@@ -15,8 +17,8 @@ _CAPTIONS = {
 def groups_headline(result: GroupTables) -> str:
     count, rows = len(result.groups), sum(len(own.record.times) for own in result.groups.values())
     text = (
-        f"Method {result.settings['method']}, {count:,} group{'s' * (count > 1)} by "
-        f"{result.problem.data.by}, with {rows:,} row{'s' * (rows > 1)}."
+        f"Method {result.settings['method']}, {counted(count, 'group')} by "
+        f"{result.problem.data.by}, with {counted(rows, 'row')}."
     )
     if result.log_likelihood is not None:
         text += f" Log-likelihood {log_likelihood_text(result)}."
@@ -28,7 +30,7 @@ def group_answers(result: GroupTables, most: int | None = None) -> dict[str, Tab
     has_bands = result.settings["quantiles"]
     form, what = ("{} ({} to {})", "median (95% band)") if has_bands else ("{} ± {}", "mean ± sd")
     own = {name: answers(group) for name, group in list(result.groups.items())[:most]}
-    estimate = "Smoothed," if (result.estimates["estimate"] == "smoothed").any() else "Filtered,"
+    estimate = f"{main_estimate(result).capitalize()},"
     labels = {name: name + " (!)" * bool(alarm_in(result.groups[name])) for name in own}
     alarm = alarm_in(result)
     caution = f" (groups marked ! are not to be trusted: {alarm.reason})" if alarm else ""

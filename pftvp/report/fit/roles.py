@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pftvp.report.fit.tables import FitTables, GroupTables
+from pftvp.report.fit.tables import FitTables, GroupTables, Tables
 
 
 class Roles(NamedTuple):
@@ -38,5 +38,5 @@ def roles_of_groups(result: GroupTables) -> Roles:
     return Roles(*(list(dict.fromkeys(n for names in own for n in names)) for own in by_role))
 
 
-def main_estimate(result: FitTables) -> str:
+def main_estimate(result: Tables) -> str:
     return "smoothed" if (result.estimates["estimate"] == "smoothed").any() else "filtered"

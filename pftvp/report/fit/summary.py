@@ -13,6 +13,7 @@ from pftvp.report.fit.alarms import with_caution
 from pftvp.report.fit.roles import main_estimate, roles_of
 from pftvp.report.fit.rounding import rounded, rounded_band
 from pftvp.report.fit.tables import FitTables, Tables
+from pftvp.report.wording import counted
 
 
 class Table(NamedTuple):
@@ -25,7 +26,7 @@ class Table(NamedTuple):
 
 def headline(result: FitTables) -> str:
     times, label = result.record.times, result.record.axis.label
-    rows = "1 row" if len(times) == 1 else f"{len(times):,} rows"
+    rows = counted(len(times), "row")
     text = (
         f"Method {result.settings['method']}, {rows} from {label(times[0])} to {label(times[-1])}."
     )

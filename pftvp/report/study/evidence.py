@@ -200,12 +200,9 @@ class Evidence:
 
     def course(self, name: str, row: Row) -> pd.DataFrame:
         """What a table of single runs holds of the row's run on the first seed."""
-        run: dict[str, Any] = {
-            "scenario": row.scenario,
-            "method": row.method,
-            "particles": row.particles,
-        }
-        return self.table(name, seed=self.seed, **run)
+        return self.table(
+            name, seed=self.seed, scenario=row.scenario, method=row.method, particles=row.particles
+        )
 
     def targets(self, rows: Iterable[Row]) -> list[Row]:
         """The rows of θ(t); in a scenario without one, of its constants, or else its states."""

@@ -76,8 +76,7 @@ def _records(
             found[scores["seconds"]] = lineup.evidence.mean([row], "seconds")
         other = baseline.get(row.case, row)
         ratio = None if other is row else lineup.evidence.paired([row], [other])
-        ran = {"Runs": row.runs, "Failed": row.failures or None}
-        ran |= {"Skipped": row.skipped or None}
+        ran = {"Runs": row.runs, "Failed": row.failures or None, "Skipped": row.skipped or None}
         against = {"RMSE ÷ the baseline's": ratio if "rmse" in scores else None}
         yield {**about, "Method": entry.name, **against, **found, **ran, "Setting": row.label}
 
@@ -87,11 +86,9 @@ def _every_setting(lineup: Lineup) -> Iterator[dict[str, object]]:
     pooled = (row for row in evidence.targets(evidence.rows) if not row.changed_truth)
     for (group, view, label), rows in grouped(pooled, "group", "view", "label").items():
         yield {
-            **{
-                "Truths": group,
-                "Estimate": view,
-                "Setting": label + " (oracle)" * is_oracle(rows[0]),
-            },
+            "Truths": group,
+            "Estimate": view,
+            "Setting": label + " (oracle)" * is_oracle(rows[0]),
             "Scenarios": len(scenarios_of(rows)),
             "RMSE ÷ the baseline's": evidence.ratio(rows, lineup.baseline.rows),
             "95% coverage": evidence.mean(rows, "coverage95"),

@@ -196,9 +196,8 @@ def _runtime_picture(lineup: Lineup, name: str, fields: dict[str, Field]) -> Pic
         "here if it has none. A smoother's time includes its filter's."
     )
     legend = [entry.mark for entry in entries_of(own.field for own in met)]
-    picture = Picture(f"{name}-runtime", "Error against runtime", caption, panels, legend)
-    picture.columns = charts.columns_for(panels)
-    return picture
+    columns = charts.columns_for(panels)
+    return Picture(f"{name}-runtime", "Error against runtime", caption, panels, legend, columns)
 
 
 def _draw_costs(lineup: Lineup, field: Field, axes: Axes) -> None:
