@@ -6,7 +6,7 @@ Its warning is the fit's first, and nothing is then inferred from the estimates 
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
-from pftvp.checks.wording import stretch
+from pftvp.checks.wording import whole_record
 from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.methods.base import Task, Track
 from pftvp.problem import Problem
@@ -83,8 +83,8 @@ def for_a_missed_peak(problem: Problem) -> list[str]:
 
 
 def _about_convergence(stated: Problem, task: Task, failed: Mapping[str, float]) -> str:
-    problem, schedule = task.problem, task.schedule
-    opening = f"The smoother did not converge {stretch(schedule, 0, schedule.data_rows - 1)}"
+    problem = task.problem
+    opening = f"The smoother did not converge {whole_record(task.schedule)}"
     if "smoother_finished" in failed:
         return (
             f"{opening}: it found no path that the model can follow, so there are no smoothed "

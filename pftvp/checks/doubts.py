@@ -11,7 +11,7 @@ from pftvp.checks.hindsight import Hindsight
 from pftvp.checks.misfit import DOES_NOT_FIT
 from pftvp.checks.remedies import Remedies
 from pftvp.checks.smoothed_misfit import PATHS_MISS
-from pftvp.checks.wording import later, stretch, when
+from pftvp.checks.wording import later, when, whole_record
 from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.dynamics.solver_choice import missed_pulses
 from pftvp.methods.base import Draws, Method, Task, Track
@@ -49,15 +49,14 @@ def find_doubts(
 
 
 def _about_data(task: Task) -> Iterator[str]:
-    schedule = task.schedule
+    schedule, whole = task.schedule, whole_record(task.schedule)
     is_read = (schedule.index[:, :, 2] - schedule.index[:, :, 1]).sum(axis=0)
     for observation, read in zip(task.problem.observations, is_read, strict=True):
         if not read:
-            whole = stretch(schedule, 0, schedule.data_rows - 1)
             yield f"The column {observation.series.key!r} is empty {whole}, so it tells us nothing."
     if names := ", ".join(confounded(task.problem, schedule.times[0], schedule.interval)):
         yield (
-            f"The data cannot tell {names} apart {stretch(schedule, 0, schedule.data_rows - 1)}: "
+            f"The data cannot tell {names} apart {whole}: "
             "they are confounded, and only a mixture of them is fixed. Each estimate leans on the "
             "priors. Measure one of them, or give it `drift: 0`."
         )
@@ -122,7 +121,7 @@ def _about_lingering(task: Task, track: Track, remedies: Remedies) -> Iterator[s
         if (mean := values[0, names.index(name), 0]) > _LONGEST_LINGERING:
             yield (
                 f"The errors of {o.name!r} {LINGER_LONG} "
-                f"{stretch(task.schedule, 0, task.schedule.data_rows - 1)}, with a correlation of "
+                f"{whole_record(task.schedule)}, with a correlation of "
                 f"{mean:.2f}. The bands allow for that, but a model that does not fit looks the "
                 f"same. {try_one_of(remedies.more_motion())} If the instrument is known to do "
                 "this, give its `correlation`."

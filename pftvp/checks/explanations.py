@@ -6,15 +6,14 @@ import numpy as np
 
 from pftvp.checks.alarms import failed_checks
 from pftvp.checks.self_checks import WIDEST_BAND, decades
-from pftvp.checks.wording import stretch
+from pftvp.checks.wording import stretch, whole_record
 from pftvp.dynamics.remedies import for_unsolved, try_one_of
 from pftvp.methods.base import Task, Track
 
 
 def about_posterior(task: Task, track: Track) -> Iterator[str]:
     """What holds only if the fit has converged."""
-    failed, schedule = failed_checks(track), task.schedule
-    whole = stretch(schedule, 0, schedule.data_rows - 1)
+    failed, whole = failed_checks(track), whole_record(task.schedule)
     if failed.keys() & {"spread_of_weights", "power_of_weights"}:
         flattened = ""
         if (power := failed.get("power_of_weights")) is not None:

@@ -46,8 +46,8 @@ def standardised_residuals(
         if is_censored:
             scores = _beyond(scores, np.bincount(rows, schedule.sides[places], count), k)
         if k in schedule.resolutions:
-            own = _of_rounded(problem, schedule, k, *predicted[schedule.places_of(k)[0], k].T)
             rows, places = schedule.places_of(k)
+            own = _of_rounded(problem, schedule, k, *predicted[rows, k].T)
             is_plain = schedule.sides[places] == 0
             total, plain = (
                 np.bincount(rows, own * is_plain, count),

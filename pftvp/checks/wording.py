@@ -16,6 +16,10 @@ def stretch(schedule: Schedule, first: int, last: int) -> str:
     return f"from time {label(schedule.times[first])} to {label(schedule.times[last])}"
 
 
+def whole_record(schedule: Schedule) -> str:
+    return stretch(schedule, 0, schedule.data_rows - 1)
+
+
 def later(count: int) -> str:
     """What follows the first of `count` times."""
     return f", and {count - 1} more time(s) later" if count > 1 else ""

@@ -106,7 +106,7 @@ class Schedule:
 
     def times_of(self, kind: str) -> np.ndarray:
         """Of the rows of a `filtered`, `smoothed` or `forecast` estimate."""
-        return np.split(self.times, [self.data_rows])[kind == "forecast"]
+        return self.times[self.data_rows :] if kind == "forecast" else self.times[: self.data_rows]
 
     def places_of(self, observation: int) -> tuple[np.ndarray, np.ndarray]:
         """The rows of one observation's readings, and their places in `readings`."""

@@ -82,20 +82,18 @@ def save(
 ) -> Path:
     """Write tables, settings, the filter and, with `figures`, the figures and the report."""
     folder, source = Path(folder).expanduser(), result.record.source
-    check_folder(folder, [result.problem.source, source], figures)
+    inputs = [result.problem.source, source]
+    check_folder(folder, inputs, figures)
     report = partial(report_files, result) if figures else None
-    return _replace(
-        folder,
-        [result.problem.source, source],
-        partial(_write_all, result, source, {}, {}, saved, report),
-    )
+    return _replace(folder, inputs, partial(_write_all, result, source, {}, {}, saved, report))
 
 
 def save_groups(
     result: GroupTables, saved: SavedGroups | None, folder: str | Path, figures: bool
 ) -> Path:
     folder, source = Path(folder).expanduser(), result.source
-    check_folder(folder, [result.problem.source, source], figures, grouped=True)
+    inputs = [result.problem.source, source]
+    check_folder(folder, inputs, figures, grouped=True)
     report = partial(groups_report_files, result) if figures else None
     differing = {
         name: {key: value for key, value in own.settings.items() if key not in result.settings}
@@ -103,9 +101,7 @@ def save_groups(
     }
     tables, more = {_OVERVIEW: result.overview}, {"groups": differing, "failures": result.failures}
     return _replace(
-        folder,
-        [result.problem.source, source],
-        partial(_write_all, result, source, tables, more, saved, report),
+        folder, inputs, partial(_write_all, result, source, tables, more, saved, report)
     )
 
 

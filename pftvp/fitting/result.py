@@ -76,12 +76,8 @@ class Result:
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
-        rows = self.schedule.data_rows
         labels = [(kind, name) for kind, track in self.tracks.items() for name in track.variables]
-        times = [
-            self.schedule.times[rows:] if kind == "forecast" else self.schedule.times[:rows]
-            for kind, _ in labels
-        ]
+        times = [self.schedule.times_of(kind) for kind, _ in labels]
         return _estimates_frame(
             self.record.axis.to_time(np.concatenate(times)),
             labels,
