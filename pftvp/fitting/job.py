@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from pftvp.checks.alarms import explain_alarm
 from pftvp.checks.doubts import find_doubts
 from pftvp.checks.impossible import refuse_impossible_readings
@@ -77,9 +79,20 @@ def prepare(
         and saved.checkpoint
         and (hooks.smooths_after_resuming(method) or not request.smooth)
         and schedule.digest(len(saved.checkpoint["log"])) == saved.digest
+        and _has_same_shapes(stated, saved.record, record)
     )
     checkpoint = saved.checkpoint if saved and goes_on else None
     return Job(loaded, stated, record, schedule, method, request, checkpoint, doubts + about_cells)
+
+
+def _has_same_shapes(problem: Problem, old: Record, new: Record) -> bool:
+    """Of a column such as a binomial's trials, which the digests of saved filters leave out."""
+    keys = [o.beside(o.shape).key for o in problem.observations if isinstance(o.shape, str)]
+    for key in keys:
+        before, now = (own[~np.isnan(own)] for own in (old.columns[key], new.columns[key]))
+        if not np.array_equal(before, now[: len(before)]):
+            return False
+    return True
 
 
 def run_job(job: Job) -> Result:

@@ -40,6 +40,14 @@ def test_a_constant_chance_has_the_beta_posterior(method):
         assert result.diagnostics["residual:positive"].iloc[-1] == pytest.approx(score, abs=0.1)
 
 
+def test_a_resumed_fit_takes_corrected_trials():
+    corrected = DATA.assign(tested=[900, *DATA.tested[1:]])
+    with pytest.warns(pftvp.PftvpWarning) as told:
+        resumed = pftvp.resume(fit(problem(), DATA[:4]), corrected)
+    assert any("the filter ran again" in str(warning.message) for warning in told)
+    pd.testing.assert_frame_equal(resumed.estimates, fit(problem(), corrected).estimates)
+
+
 def test_it_resumes_and_simulates():
     resumed = pftvp.resume(fit(problem(), DATA[:4]), DATA)
     pd.testing.assert_frame_equal(resumed.estimates, fit(problem(), DATA).estimates)
