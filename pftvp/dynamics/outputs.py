@@ -3,7 +3,7 @@
 import numpy as np
 
 from pftvp.dynamics.schedule import Schedule
-from pftvp.numerics.levels import STATISTICS
+from pftvp.numerics.quantile_levels import STATISTICS
 from pftvp.numerics.summaries import Summariser
 from pftvp.problem import Problem
 from pftvp.problem.graph import evaluator, symbols_in

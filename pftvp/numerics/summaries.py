@@ -9,7 +9,7 @@ from numba import float64, int32, prange, uint64
 from pftvp.numerics.compiler.array_types import Floats1, Floats2, Floats3, Ints1
 from pftvp.numerics.compiler.intrinsics import larger, stack_array, where
 from pftvp.numerics.compiler.jit import CHUNK, Threaded, chunk_of, count_chunks, loop
-from pftvp.numerics.levels import LEVELS
+from pftvp.numerics.quantile_levels import LEVELS
 
 _BINS = 1024
 # By Cantelli's inequality, the outer quantiles lie within 6.25 sd of the mean.

@@ -13,7 +13,7 @@ from pftvp.numerics import (
     weights,
 )
 from pftvp.numerics.compiler import cache, intrinsics
-from pftvp.numerics.levels import LEVELS
+from pftvp.numerics.quantile_levels import LEVELS
 from pftvp.numerics.resampling import RESAMPLERS
 from pftvp.numerics.summaries import TOLERANCE, Summariser, summarise_draws
 

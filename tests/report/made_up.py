@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from pftvp.numerics.levels import STATISTICS
+from pftvp.numerics.quantile_levels import STATISTICS
 from pftvp.study.scoring.columns import METRICS, setting_table, table_schemas
 from pftvp.study.scoring.tables import summarise
 

@@ -13,8 +13,8 @@ from pftvp.errors import SettingsError
 from pftvp.methods.base import hooks
 from pftvp.methods.description import describe
 from pftvp.methods.standalone.pftvp_equations import Equations
-from pftvp.numerics.levels import NORMAL_SCORES
-from pftvp.numerics.levels import STATISTICS as STATISTICS
+from pftvp.numerics.quantile_levels import NORMAL_SCORES
+from pftvp.numerics.quantile_levels import STATISTICS as STATISTICS
 from pftvp.numerics.summaries import summarise_draws
 from pftvp.problem import Problem
 from pftvp.problem.definition import SECTION_OF

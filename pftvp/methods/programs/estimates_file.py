@@ -8,7 +8,7 @@ import numpy as np
 
 from pftvp.errors import FitError, suggest
 from pftvp.methods.base import STATISTICS, Summary, Task
-from pftvp.numerics.levels import NORMAL_SCORES
+from pftvp.numerics.quantile_levels import NORMAL_SCORES
 from pftvp.problem.definition import SECTION_OF
 
 _LABELS = ("time", "variable", "estimate")

@@ -11,7 +11,7 @@ import pandas as pd
 import pyarrow as pa
 
 from pftvp.errors import PftvpError, suggest
-from pftvp.numerics.levels import LEVELS
+from pftvp.numerics.quantile_levels import LEVELS
 from pftvp.study.scoring.labels import spell
 from pftvp.study.store.layout import TABLES
 from pftvp.study.store.schemas import BELOW

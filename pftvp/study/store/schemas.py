@@ -2,7 +2,7 @@
 
 import pyarrow as pa
 
-from pftvp.numerics.levels import STATISTICS
+from pftvp.numerics.quantile_levels import STATISTICS
 
 # Every status but these two is a failure.
 OK, SKIPPED = "ok", "skipped"

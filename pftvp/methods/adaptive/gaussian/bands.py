@@ -12,8 +12,8 @@ from pftvp.numerics.compiler.intrinsics import polynomial, stack_array
 from pftvp.numerics.compiler.jit import inline, kernel, loop
 from pftvp.numerics.compiler.packs import WIDTH
 from pftvp.numerics.elementary import exp
-from pftvp.numerics.levels import LEVELS as PROBABILITIES
-from pftvp.numerics.levels import NORMAL_SCORES
+from pftvp.numerics.quantile_levels import LEVELS as PROBABILITIES
+from pftvp.numerics.quantile_levels import NORMAL_SCORES
 
 # Light components are pooled with their neighbours until they hold this share, moments kept.
 _POOL = 1 / 40
