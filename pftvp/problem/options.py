@@ -3,7 +3,7 @@
 import datetime
 import zoneinfo
 from collections.abc import Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 from pydantic import Field, PlainValidator, PositiveInt, field_validator, model_validator
@@ -12,6 +12,8 @@ from pftvp.errors import suggest
 from pftvp.io.validation import Section
 
 Period = Literal["day", "week", "month", "quarter", "year"]
+# Beyond this a whole number, such as an identifier, may lose digits as a float.
+_LAST_EXACT = 2**53
 _NAMED_FORMATS = ("number", "excel", "unix", "unix_ms", "mmwr")
 
 # Columns, each with the values that its cell may have in a chosen row. "" is an empty cell.
@@ -36,7 +38,13 @@ def _read_where(raw: Any) -> Where:
 def _cell(value: Any) -> str | float:
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, Integral) and abs(int(value)) > _LAST_EXACT:
+        return int(value)
     return float(value) if isinstance(value, Real) else "" if value is None else str(value)
+
+
+def _in_key(value: str | float) -> str:
+    return f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 WhereField = Annotated[Where, PlainValidator(_read_where)]
@@ -56,10 +64,7 @@ class Series(NamedTuple):
     @property
     def key(self) -> str:
         """Its name in a record."""
-        tests = (
-            f"{name} is {' or '.join(v if isinstance(v, str) else f'{v:.15g}' for v in values)}"
-            for name, values in self.where
-        )
+        tests = (f"{name} is {' or '.join(map(_in_key, values))}" for name, values in self.where)
         return f"{self.column} where {' and '.join(tests)}" if self.where else self.column
 
 

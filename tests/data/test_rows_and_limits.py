@@ -41,6 +41,12 @@ def as_source(request, tmp_path):
     return as_source
 
 
+def test_series_whose_long_identifiers_differ_in_the_last_digit(read):
+    one, other = (reading("y", ID=12345678901234567 + k) for k in (0, 1))
+    record = read("time,ID,y\n0,12345678901234567,1\n1,12345678901234568,2\n", [one, other])
+    assert (filled(record, one), filled(record, other)) == ({0: 1}, {1: 2})
+
+
 def test_a_long_table(read, as_source):
     y, z = reading("value", variable="y"), reading("value", variable="z")
     record = read(as_source(LONG), [y, z])
@@ -65,7 +71,7 @@ def test_nonmem_subjects_and_placeholders_are_not_pooled_in_silence(read, as_sou
 @pytest.mark.parametrize(
     ("value", "kept"),
     [(1, [0, 1]), ("1.0", [1]), (" a ", [2]), ("", [3, 4]), ("NA", [5]), (True, [6]),
-     ([0.5, "a"], [2, 7]), ("12345678901234567891", [8])],
+     ([0.5, "a"], [2, 7]), ("12345678901234567891", [8]), (12345678901234567892, [9])],
 )  # fmt: skip
 def test_cells_are_equal_as_numbers_or_else_as_text(read, value, kept):
     cells = ["1", "1.0", "a ", "", ".", "NA", "TRUE", "0,5", "12345678901234567891"]
