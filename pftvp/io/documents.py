@@ -15,9 +15,6 @@ from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
 from pftvp.errors import PftvpError, PftvpWarning
 from pftvp.io.decoding import decode, read_bytes
-from pftvp.io.validation import validate
-
-__all__ = ["dump_yaml", "read_yaml", "validate"]
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 40

@@ -12,9 +12,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, ConfigDict, Field
 
 from pftvp.errors import ConfigError, suggest
-from pftvp.io.documents import read_yaml, validate
+from pftvp.io.documents import read_yaml
 from pftvp.io.files import write_text
-from pftvp.io.validation import NumberLike, Section
+from pftvp.io.validation import NumberLike, Section, validate
 from pftvp.problem.definition import OVERRIDES
 from pftvp.study.running.plugins import Plugin, is_program, locate, locate_file
 from pftvp.study.running.runs import EXTRAS
