@@ -154,7 +154,7 @@ class Schedule:
         return self.axis.label(float(self.end[leg]))
 
     def digest(self, legs: int) -> str:
-        """Equal for two schedules exactly when a filter would pass their first legs alike."""
+        """Equal for two schedules whose first legs a filter would pass alike, `shapes` apart."""
         openings = sorted((leg, slots) for leg, slots in self.openings.items() if leg < legs)
         digest = hashlib.sha256(repr((self.slots, openings)).encode())
         for array in (self.start, self.end, self.kick, self.rows, self.index, self.inputs):
