@@ -197,12 +197,15 @@ def _width_from(bends: np.ndarray) -> int:
     lags = np.array([clipped[w:] @ clipped[: count - w] for w in range(2 * widths.stop)])
     lags /= lags[0]
     for w in widths:
-        # The means at the ends may be of fewer. By stretches, since their rounding does add up.
-        inner = bends[w : -(w // 2)]
-        length = w * min(len(inner) // w, 24)
-        sums = inner[: len(inner) // length * length].reshape(-1, length // w, w).cumsum(axis=1)
-        stays_small = np.median(sums.var(axis=1).mean(axis=1)) < 0.7 * inner.var()
         is_alone = lags[w + 1] > -0.1 and abs(lags[2 * w]) < 0.4
-        if lags[w] < -max(0.25, _CLEAR / count**0.5) and is_alone and stays_small:
+        if lags[w] < -max(0.25, _CLEAR / count**0.5) and is_alone and _sums_stay_small(bends, w):
             return w
     return 0
+
+
+def _sums_stay_small(bends: np.ndarray, w: int) -> bool:
+    # The means at the ends may be of fewer. By stretches, since their rounding does add up.
+    inner = bends[w : -(w // 2)]
+    length = w * min(len(inner) // w, 24)
+    sums = inner[: len(inner) // length * length].reshape(-1, length // w, w).cumsum(axis=1)
+    return bool(np.median(sums.var(axis=1).mean(axis=1)) < 0.7 * inner.var())
